@@ -1,0 +1,205 @@
+"""Making a checked, configured Connectivity."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from tvb.datatypes.connectivity import Connectivity
+
+from tvb_ext_rhythms._checks import check_option, finite_array, suggestion
+
+# Arguments of from_arrays, with the attribute of a Connectivity that holds each.
+_ATTRIBUTES = {
+    "weights": "weights",
+    "lengths": "tract_lengths",
+    "labels": "region_labels",
+    "speed": "speed",
+    "centres": "centres",
+    "cortical": "cortical",
+    "hemispheres": "hemispheres",
+    "areas": "areas",
+    "orientations": "orientations",
+}
+PER_REGION = ("labels", "centres", "cortical", "hemispheres", "areas", "orientations")
+_LONGEST_LABEL = 128  # TVB cuts longer ones short without a word
+
+
+def from_arrays(
+    weights: ArrayLike,
+    lengths: ArrayLike | None = None,
+    labels: Iterable[str] | None = None,
+    *,
+    speed: ArrayLike = 3.0,
+    centres: ArrayLike | None = None,
+    cortical: ArrayLike | None = None,
+    hemispheres: ArrayLike | None = None,
+    areas: ArrayLike | None = None,
+    orientations: ArrayLike | None = None,
+) -> Connectivity:
+    """Make a checked, configured Connectivity from copies of the arrays.
+
+    Parameters
+    ----------
+    weights : array, shape (n_regions, n_regions)
+        ``weights[target, source]``, used as they are.
+    lengths : float or array, shape (n_regions, n_regions), optional
+        Tract lengths (mm), laid out like `weights`. The default is 0: no delays. If both are
+        labelled DataArrays, they are matched by label.
+    labels : list of str, optional
+        Distinct names. The default is those of a labelled `weights`, or else "0", "1", ...
+    speed : float or array, shape (n_regions, n_regions)
+        Conduction speed (mm/ms).
+    centres : array, shape (n_regions, 3), optional
+        Positions (mm). The default is zeros.
+    cortical, hemispheres : array of bool, shape (n_regions,), optional
+        True for a cortical region, and for one in the right hemisphere.
+    areas : array, shape (n_regions,), optional
+        Surface areas (mm²).
+    orientations : array, shape (n_regions, 3), optional
+        Mean surface normals.
+
+    Returns
+    -------
+    Connectivity
+    """
+    if (own := _labels_of(weights)) is not None:
+        weights = in_order("weights", weights, own)
+        lengths = in_order("lengths", lengths, own)
+        labels = own if labels is None else labels
+    matrix = finite_array("weights", weights)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
+        raise ValueError(f"weights must be a square matrix, got shape {matrix.shape}.")
+    n = len(matrix)
+    names = check_labels(labels, n, "regions")
+    if len(longest := max(names, key=len)) > _LONGEST_LABEL:
+        raise ValueError(f"TVB holds labels of up to {_LONGEST_LABEL} characters: {longest!r}.")
+    connectivity = Connectivity(
+        weights=matrix,
+        tract_lengths=_lengths(0 if lengths is None else lengths, n),
+        region_labels=np.array(names),
+        speed=_speed(speed, n),
+        centres=np.zeros((n, 3)) if centres is None else _shaped("centres", centres, (n, 3)),
+        cortical=None if cortical is None else _mask("cortical", cortical, n),
+        hemispheres=None if hemispheres is None else _mask("hemispheres", hemispheres, n),
+        areas=None if areas is None else _shaped("areas", areas, (n,)),
+        orientations=(
+            None if orientations is None else _shaped("orientations", orientations, (n, 3))
+        ),
+    )
+    connectivity.configure()
+    return connectivity
+
+
+def copy(connectivity: Connectivity, **changes: Any) -> Connectivity:
+    """Return a configured copy that shares no array with the original.
+
+    Parameters
+    ----------
+    connectivity : Connectivity
+        Any TVB Connectivity, configured or not.
+    **changes
+        Arguments of `from_arrays` to replace, such as ``speed=15``.
+
+    Returns
+    -------
+    Connectivity
+    """
+    for name in changes:
+        check_option("part of a connectivity", name, _ATTRIBUTES)
+    result = from_arrays(**{**parts(connectivity), **changes})
+    result.tags.update(connectivity.tags)
+    return result
+
+
+def parts(connectivity: Connectivity) -> dict[str, Any]:
+    """Return the arguments of `from_arrays` that a Connectivity holds, without copying them."""
+    if not isinstance(connectivity, Connectivity):
+        raise TypeError(
+            f"Expected a TVB Connectivity, got {type(connectivity).__name__}. Get one from "
+            "datasets.connectome, io.read_connectivity or connectome.from_arrays."
+        )
+    # Required traits raise until they are set, and TVB's reader leaves empty arrays.
+    stored = {name: vars(connectivity).get(trait) for name, trait in _ATTRIBUTES.items()}
+    found = {name: array for name, array in stored.items() if array is not None and array.size}
+    if "weights" not in found:
+        raise ValueError("The connectivity has no weights.")
+    if "lengths" not in found and "centres" in found:  # as TVB's configure does
+        found["lengths"] = np.linalg.norm(found["centres"][:, None] - found["centres"], axis=-1)
+    return found
+
+
+def check_labels(labels: Iterable[str] | None, n: int, what: str, hint: str = "") -> list[str]:
+    """Return `n` distinct labels; positions stand in for `None`."""
+    if labels is None:
+        return [str(position) for position in range(n)]
+    if isinstance(labels, str):
+        raise TypeError(f"labels must be a list of names, got the one string {labels!r}.")
+    names = [str(label) for label in np.asarray(list(labels)).tolist()]
+    if len(names) != n:
+        raise ValueError(f"There are {len(names)} labels for {n} {what}.{hint}")
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"Labels must be distinct, but these are repeated: {listed(repeated)}.")
+    return names
+
+
+def listed(labels: Iterable[str]) -> str:
+    """Return labels for a message, up to a dozen."""
+    names = [repr(str(label)) for label in labels]
+    return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+
+
+def _labels_of(matrix: Any, axis: int = 0) -> list[str] | None:
+    dims = getattr(matrix, "dims", ())
+    if len(dims) != 2 or dims[axis] not in matrix.coords:
+        return None
+    return [str(label) for label in matrix[dims[axis]].values]
+
+
+def in_order(name: str, matrix: Any, labels: list[str]) -> Any:
+    """Return a labelled matrix as an array in the order of `labels`, and any other unchanged."""
+    if (rows := _labels_of(matrix)) is None:
+        return matrix
+    indices = []
+    for own in (rows, _labels_of(matrix, axis=1) or rows):
+        position = {label: i for i, label in enumerate(check_labels(own, len(own), "regions"))}
+        if missing := [label for label in labels if label not in position]:
+            raise ValueError(
+                f"{name} lacks the regions {listed(missing)}. {suggestion(missing[0], own)}"
+            )
+        if extra := sorted(set(own) - set(labels)):
+            raise ValueError(f"{name} has regions that are not expected: {listed(extra)}.")
+        indices.append([position[label] for label in labels])
+    return matrix.values[np.ix_(*indices)]
+
+
+def _shaped(name: str, values: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.float64]:
+    array = finite_array(name, values)
+    if array.shape != shape:
+        raise ValueError(f"weights has {shape[0]} regions but {name} has shape {array.shape}.")
+    return array
+
+
+def _lengths(lengths: ArrayLike, n: int) -> NDArray[np.float64]:
+    array = _shaped(
+        "lengths", np.full((n, n), lengths) if np.isscalar(lengths) else lengths, (n, n)
+    )
+    if array.min() < 0:
+        raise ValueError(f"lengths must not be negative, got {array.min():g} mm.")
+    return array
+
+
+def _speed(speed: ArrayLike, n: int) -> NDArray[np.float64]:
+    array = finite_array("speed", speed)
+    array = array.reshape(1) if array.size == 1 else _shaped("speed", array, (n, n))
+    if array.min() <= 0:
+        raise ValueError(f"speed must be above 0, got {array.min():g} mm/ms.")
+    return array
+
+
+def _mask(name: str, values: ArrayLike, n: int) -> NDArray[np.bool_]:
+    array = _shaped(name, values, (n,))
+    if not np.isin(array, (0, 1)).all():
+        raise ValueError(f"{name} must be true or false (1 or 0) for each region.")
+    return array.astype(bool)

@@ -1,0 +1,74 @@
+"""Finding the authors' files: in the user's folder, in the cache, or at their pinned commits."""
+
+import functools
+import os
+from pathlib import Path
+
+import pooch
+
+from tvb_ext_rhythms._files import cache_folder
+
+_GITHUB = "https://raw.githubusercontent.com/"
+# The address of each folder of registry.txt, or of a single file.
+_SOURCES = {
+    "cabrera_2023/": "jescab01/ThalamusInRSFC_2023/b5a07f1d387d92d9289e181092c94722b02dac59/",
+    "griffiths_2020/": "GriffithsLab/ctwc-model/6f741713fa8b1c59ada5069b864e2d0efef6cbe9/data/",
+    "goldman_2023/Connectivity.zip": (
+        "emrebasp/TVB-AdEx-Tutorial-EBRAINS-EITN-Fall-School-Marseille-2025/"
+        "19ce9ec11889c46f6342458e2aaad1573ba73ad2/"
+        "PART_II_TVB_AdEx/tvb_model_reference/data/QL_20120814/Connectivity.zip"
+    ),
+    "goldman_2023/sample_tms.mat": (
+        "renzocom/PCIst/e45a04d0a8d01f8560a587f116d2f070fe7d3f40/PCIst/test/sample_tms.mat"
+    ),
+}
+_TIMEOUT = 15  # seconds without an answer
+
+
+class DataUnavailable(OSError):
+    """A file of the authors' data is neither on this computer nor able to be downloaded."""
+
+
+@functools.cache
+def registry() -> dict[str, str]:
+    """Return the SHA-256 hash of each known file."""
+    lines = Path(__file__).with_name("registry.txt").read_text("ascii").splitlines()
+    return dict(line.split() for line in lines)
+
+
+def address(name: str) -> str:
+    """Return where a file of the registry is published."""
+    prefix = next(prefix for prefix in _SOURCES if name.startswith(prefix))
+    return _GITHUB + _SOURCES[prefix] + name.removeprefix(prefix)
+
+
+def fetch(name: str) -> Path:
+    """Return the path of a file of the registry, with its hash checked."""
+    expected = registry()[name]
+    if folder := os.environ.get("TVB_RHYTHMS_DATA"):
+        own = Path(folder).expanduser() / name
+        if own.is_file():
+            if pooch.file_hash(own) != expected:
+                raise ValueError(
+                    f"{own} is not the published file: its SHA-256 hash differs. "
+                    f"Remove it, or replace it with {address(name)}"
+                )
+            return own
+    cached = cache_folder() / "data" / name
+    if cached.is_file() and pooch.file_hash(cached) == expected:
+        return cached
+    if os.environ.get("TVB_RHYTHMS_OFFLINE", "") not in ("", "0"):
+        raise _unavailable(name, "TVB_RHYTHMS_OFFLINE forbids downloads", "Unset that")
+    try:
+        downloader = pooch.HTTPDownloader(timeout=_TIMEOUT)
+        pooch.retrieve(address(name), expected, cached.name, cached.parent, downloader=downloader)
+    except (OSError, ValueError) as error:  # pooch raises ValueError for a wrong hash
+        raise _unavailable(name, f"its download failed ({error})", "Try again online") from error
+    return cached
+
+
+def _unavailable(name: str, cause: str, remedy: str) -> DataUnavailable:
+    return DataUnavailable(
+        f"{name} is not on this computer, and {cause}. {remedy}, or save {address(name)} "
+        f"as {name} in a folder and set TVB_RHYTHMS_DATA to that folder."
+    )
