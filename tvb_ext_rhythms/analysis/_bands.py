@@ -1,0 +1,128 @@
+"""Named frequency bands, band-pass filters and the analytic signal."""
+
+from collections.abc import Mapping
+from types import MappingProxyType
+
+import numpy as np
+import scipy.fft
+import scipy.signal
+
+from tvb_ext_rhythms._checks import check_number, suggestion
+from tvb_ext_rhythms.analysis._signal import Array, Signal
+
+Band = str | tuple[float, float]
+
+#: The edges (Hz) of the bands that can be given by name.
+BANDS: Mapping[str, tuple[float, float]] = MappingProxyType(
+    {
+        "delta": (0.5, 4.0),
+        "theta": (4.0, 8.0),
+        "alpha": (8.0, 12.0),
+        "beta": (12.0, 30.0),
+        "gamma": (30.0, 45.0),
+    }
+)
+
+
+def band_edges(band: Band, rate: float, name: str = "band") -> tuple[float, float]:
+    """Return the edges (Hz) of a band that a series sampled at `rate` (Hz) can hold."""
+    if isinstance(band, str):
+        if band not in BANDS:
+            raise ValueError(
+                f"{name} must be a band's name or a (low, high) pair in Hz, got {band!r}. "
+                + suggestion(band, BANDS)
+            )
+        low, high = BANDS[band]
+    elif np.shape(band) == (2,):
+        low, high = (check_number(name, edge, at_least=0) for edge in band)
+    else:
+        raise TypeError(f"{name} must be a band's name or a (low, high) pair in Hz, got {band!r}.")
+    if low >= high:
+        raise ValueError(f"{name} must run from low to high, got ({low:g}, {high:g}) Hz.")
+    if high > rate / 2 * (1 + 1e-9):
+        raise ValueError(
+            f"{name} {low:g}-{high:g} Hz reaches above the Nyquist frequency, {rate / 2:g} Hz for "
+            f"a series sampled at {rate:g} Hz. Lower the band or sample faster."
+        )
+    return low, high
+
+
+def describe(measure: str, band: Band | None) -> str:
+    """Return the name of a measure with its band, for an axis."""
+    if band is None:
+        return measure
+    return f"{measure}, {band if isinstance(band, str) else f'{band[0]:g}–{band[1]:g} Hz'}"
+
+
+def check_cycles(name: str, n_samples: int, band: Band | None, rate: float) -> None:
+    """Refuse a stretch that holds fewer than two of a band's slowest cycles."""
+    if band is None:
+        return
+    low, high = band_edges(band, rate)
+    needed, duration = 2000 / (low or high), 1000 * n_samples / rate
+    if duration < needed * (1 - 1e-9):
+        raise ValueError(
+            f"{name} is too short for the band {low:g}-{high:g} Hz: it lasts {duration:g} ms, and "
+            f"two cycles take {needed:g} ms. Lengthen it or raise the band."
+        )
+
+
+def fir_filtered(signal: Signal, band: Band | None) -> Array:
+    """Return the data through MNE's default zero-phase FIR filter, or only centred for None.
+
+    The result is that of `mne.filter.filter_data`, from one transform per channel.
+    """
+    if band is None:
+        return signal.centred()
+    from mne.filter import create_filter
+
+    low, high = _passband(signal, band)
+    kernel = create_filter(None, signal.rate, low or None, high, verbose="error")
+    half, n_times = len(kernel) // 2, signal.n_times
+    n_mirrored = min(half, n_times - 1)
+    n_fft = scipy.fft.next_fast_len(n_times + 2 * half, real=True)
+    response = scipy.fft.rfft(kernel, n_fft)
+    start = n_mirrored + half
+    result = signal.centred()
+    for trial in result:
+        # A few channels at a time stay in the cache.
+        for rows in np.array_split(trial, -(-len(trial) // 8)):
+            padded = np.pad(rows, [(0, 0), (n_mirrored,) * 2], "reflect", reflect_type="odd")
+            spectrum = scipy.fft.rfft(padded, n_fft)
+            spectrum *= response
+            rows[:] = scipy.fft.irfft(spectrum, n_fft)[:, start : start + n_times]
+    return result
+
+
+def butterworth_filtered(signal: Signal, band: Band | None) -> Array:
+    """Return the data through a fourth-order Butterworth filter run both ways, or only centred."""
+    if band is None:
+        return signal.centred()
+    low, high = _passband(signal, band)
+    edges, kind = ((low, high), "bandpass") if low else (high, "lowpass")
+    sections = scipy.signal.butter(4, edges, kind, fs=signal.rate, output="sos")
+    padding = min(3 * (2 * len(sections) + 1), signal.n_times - 1)
+    result = signal.centred()
+    for trial in result:
+        for rows in np.array_split(trial, -(-len(trial) // 8)):
+            rows[:] = scipy.signal.sosfiltfilt(sections, rows, padlen=padding)
+    return result
+
+
+def quadrature(data: Array) -> Array:
+    """Return the Hilbert transform along the last axis: the analytic signal's imaginary part."""
+    # The inverse real transform drops the terms at 0 Hz and at Nyquist, as it must.
+    spectrum = scipy.fft.rfft(data)
+    spectrum *= -1j
+    return np.asarray(scipy.fft.irfft(spectrum, data.shape[-1], overwrite_x=True))
+
+
+def _passband(signal: Signal, band: Band) -> tuple[float, float]:
+    low, high = band_edges(band, signal.rate)
+    if high >= signal.rate / 2 * (1 - 1e-9):
+        raise ValueError(
+            f"A filter's band must end below the Nyquist frequency, {signal.rate / 2:g} Hz, "
+            f"got {low:g}-{high:g} Hz. Lower the band or sample faster."
+        )
+    check_cycles("The series", signal.n_times, band, signal.rate)
+    return low, high

@@ -1,0 +1,220 @@
+"""The one place where a TimeSeries becomes a checked array with its rate and labels."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from tvb_ext_rhythms import _series
+from tvb_ext_rhythms._checks import Regions, check_count, check_number, check_option, region_indices
+
+if TYPE_CHECKING:
+    from tvb.datatypes.time_series import TimeSeries
+
+Array = NDArray[np.float64]
+Variable = str | int | None
+Length = float | Literal["auto"] | None
+
+_FEWEST_SAMPLES = 4
+_AXIS_LABELS = {
+    "time": {"long_name": "Time", "units": "ms"},
+    "other_time": {"long_name": "Time", "units": "ms"},
+    "frequency": {"long_name": "Frequency", "units": "Hz"},
+}
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One variable of a TimeSeries, as finite float64 of shape (n_trials, n_channels, n_times).
+
+    A continuous series is one trial. `rate` is in Hz and `times` in ms.
+    """
+
+    data: Array
+    rate: float
+    times: Array
+    labels: list[str]
+    dimension: str
+    name: str
+    unit: str
+
+    @property
+    def n_times(self) -> int:
+        return int(self.data.shape[-1])
+
+    @property
+    def period(self) -> float:
+        return 1000 / self.rate
+
+    @property
+    def duration(self) -> float:
+        return self.n_times * self.period
+
+    @property
+    def squared_unit(self) -> str:
+        return f"{self.unit}²" if self.unit.replace(".", "").isalpha() else f"({self.unit})²"
+
+    def centred(self) -> Array:
+        """Return the data with each trial's mean removed."""
+        return self.data - self.data.mean(axis=-1, keepdims=True)
+
+    def flat(self) -> NDArray[np.bool_]:
+        """Return, per channel, whether it moves by no more than rounding in some trial."""
+        low, high = self.data.min(axis=-1), self.data.max(axis=-1)
+        return np.asarray((high - low <= 1e-14 * np.maximum(-low, high)).any(axis=0))
+
+    def samples(self, name: str, length: Length, auto: float = np.inf) -> int:
+        """Return a length (ms) in samples: None is the whole series, "auto" at most `auto` ms."""
+        if length is None:
+            return self.n_times
+        if isinstance(length, str):
+            check_option(name, length, ["auto"])
+            count = round(min(auto / self.period, self.n_times))
+            return count if count >= _FEWEST_SAMPLES else self.n_times
+        count = round(check_number(name, length, above=0) / self.period)
+        if count > self.n_times:
+            raise ValueError(
+                f"{name} is {length:g} ms but the series lasts only {self.duration:g} ms. "
+                f"Shorten {name} or record for longer."
+            )
+        if count < _FEWEST_SAMPLES:
+            raise ValueError(
+                f"{name} {length:g} ms is too short: it holds fewer than {_FEWEST_SAMPLES} samples "
+                f"at {self.rate:g} Hz. Times are in ms, not seconds."
+            )
+        return count
+
+    def span(self, name: str, window: tuple[float, float]) -> slice:
+        """Return the samples from a window's start (ms) up to, but without, its end."""
+        if np.shape(window) != (2,):
+            raise TypeError(f"{name} must be a (start, end) pair in ms, got {window!r}.")
+        start, end = (check_number(name, time) for time in window)
+        first, last = self.times[0], self.times[-1]
+        slack = 1e-6 * self.period
+        if start < first - self.period - slack or end > last + self.period + slack:
+            raise ValueError(
+                f"{name} ({start:g}, {end:g}) ms lies outside the data, which run from "
+                f"{first:g} to {last:g} ms."
+            )
+        begin, stop = np.searchsorted(self.times, [start - slack, end - slack])
+        if stop - begin < _FEWEST_SAMPLES:
+            raise ValueError(
+                f"{name} ({start:g}, {end:g}) ms is too short: it holds fewer than "
+                f"{_FEWEST_SAMPLES} samples. Give (start, end) in ms, not seconds."
+            )
+        return slice(int(begin), int(stop))
+
+    def crop(self, name: str, window: tuple[float, float]) -> "Signal":
+        """Return the part of the signal within a window (ms)."""
+        span = self.span(name, window)
+        return replace(self, data=self.data[..., span], times=self.times[span])
+
+    def per_channel(
+        self, values: ArrayLike, name: str, long_name: str, units: str, **axes: ArrayLike
+    ) -> xr.DataArray:
+        """Label `values`, whose first axis is the channels and whose others are `axes`."""
+        return labelled(values, {self.dimension: self.labels, **axes}, name, long_name, units)
+
+    def matrix(self, values: Array, name: str, long_name: str, **axes: ArrayLike) -> xr.DataArray:
+        """Label `values`, whose first axes are `axes` and whose last two are the channels.
+
+        Pairs with a flat channel have no phase or correlation, and become NaN with a warning.
+        """
+        if (flat := self.flat()).any():
+            warnings.warn(
+                f"The signal is flat in {listing(np.array(self.labels)[flat])}, so {name} is NaN "
+                "there. Add noise to the simulation, or leave them out with regions=.",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+            values = np.where(flat | flat[:, None], np.nan, values)
+        pairs = {self.dimension: self.labels, f"other_{self.dimension}": self.labels}
+        return labelled(values, {**axes, **pairs}, name, long_name, "1")
+
+
+def read_signal(
+    ts: "TimeSeries", variable: Variable = None, regions: Regions | None = None
+) -> Signal:
+    """Return one variable of `ts`, in all its channels or in `regions`.
+
+    Modes are summed, as TVB's own sensors do; the trials of epochs are kept apart.
+    """
+    _series.check_series(ts)
+    if ts.data.dtype.kind not in "fiub":
+        raise TypeError(f"The series must hold real numbers, got {ts.data.dtype}.")
+    if len(ts.data) < _FEWEST_SAMPLES or not ts.data.size:
+        raise ValueError(
+            f"The series is too short to analyse: its shape is {ts.data.shape}, and it needs "
+            f"{_FEWEST_SAMPLES} samples or more."
+        )
+    names, labels = _series.variable_names(ts), _series.channel_labels(ts)
+    position = _variable_position(variable, names)
+    data = ts.data[:, position]
+    if regions is not None:
+        chosen = region_indices("regions", regions, labels)
+        if not chosen.size:
+            raise ValueError("regions is empty. Name at least one, or pass None for all.")
+        data, labels = data[:, chosen], [labels[index] for index in chosen]
+    if data.shape[-1] > 1 and not _series.is_epochs(ts):
+        data = data.sum(axis=-1, keepdims=True, dtype=float)
+    signal = Signal(
+        data=_time_last(data),
+        rate=_series.sample_rate(ts),
+        times=_series.times(ts),
+        labels=labels,
+        dimension=_series.channel_dimension(ts),
+        name=names[position],
+        unit=(getattr(ts, "tags", None) or {}).get("unit") or "a.u.",
+    )
+    _check_finite(signal)
+    return signal
+
+
+def labelled(
+    values: ArrayLike, axes: Mapping[str, Any], name: str, long_name: str, units: str
+) -> xr.DataArray:
+    """Return `values` over `axes`, with the attributes that label a plot."""
+    coords = {axis: (axis, ticks, _AXIS_LABELS.get(axis, {})) for axis, ticks in axes.items()}
+    attrs = {"long_name": long_name, "units": units}
+    return xr.DataArray(values, coords, tuple(axes), name=name, attrs=attrs)
+
+
+def listing(labels: Any, most: int = 8) -> str:
+    """Return the first few labels as text for a message."""
+    names = [repr(str(label)) for label in labels]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+
+
+def _variable_position(variable: Variable, names: list[str]) -> int:
+    if variable is None:
+        return 0
+    if isinstance(variable, str):
+        return names.index(check_option("variable", variable, names))
+    if check_count("variable", variable, at_least=0) >= len(names):
+        raise ValueError(f"variable {variable} does not exist: the series holds {listing(names)}.")
+    return int(variable)
+
+
+def _time_last(data: NDArray[Any]) -> Array:
+    """Return a transposed copy, made in blocks that fit the cache: several times faster."""
+    result = np.empty(data.shape[::-1])
+    for start in range(0, len(data), 256):
+        result[..., start : start + 256] = data[start : start + 256].T
+    return result
+
+
+def _check_finite(signal: Signal) -> None:
+    finite = np.isfinite(signal.data)
+    if not finite.all():
+        trial, channel, sample = np.unravel_index(finite.argmin(), finite.shape)
+        value = signal.data[trial, channel, sample]
+        where = f" of trial {trial}" if len(signal.data) > 1 else ""
+        raise ValueError(
+            f"The series holds {'NaN' if np.isnan(value) else 'an infinite value'} in "
+            f"{signal.dimension} {signal.labels[channel]!r} at {signal.times[sample]:g} ms{where}. "
+            f"Remove or interpolate such samples, or leave that {signal.dimension} out."
+        )

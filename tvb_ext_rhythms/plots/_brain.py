@@ -1,0 +1,178 @@
+"""Regional values on outlines of the brain, drawn from a connectome's centres."""
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
+
+from tvb_ext_rhythms._checks import RegionValues, as_mapping, check_option, region_indices
+from tvb_ext_rhythms.plots._style import (
+    GREY,
+    Limits,
+    add_colorbar,
+    axes_for,
+    axis_label,
+    color_scale,
+    inches,
+    literal,
+)
+
+if TYPE_CHECKING:
+    from tvb.datatypes.connectivity import Connectivity
+
+Array = NDArray[np.float64]
+
+# Parts of the names that common atlases give to regions at either end of each axis.
+_RIGHT = r"(?i:^(ctx.)?(r|rh|right)[-_. ]|[-_. ](r|rh|right)$)|^r[A-Z]"
+_LEFT = r"(?i:^(ctx.)?(l|lh|left)[-_. ]|[-_. ](l|lh|left)$)|^l[A-Z]"
+_FRONT = r"(?i:front)|PFC|^[lr](FP|RMF|MOF)$"
+_BACK = r"(?i:occip|calcarine|lingual)|V[12](?!\d)|^[lr](LOCC|PCAL|CUN)$"
+_TOP = r"(?i:(pre|post|para)central|parietal)|[MS]1(?!\d)|^[lr](PREC|PSTC|PARC)$"
+_BOTTOM = r"(?i:temporal|fusiform|amyg)|TC[a-zA-Z]|^[lr](IT|TP|FUS|ENT)$"
+
+# For each view: the axes across and up the page, and the one that points at the viewer.
+_VIEWS = {
+    "left": np.array([[0, -1, 0], [0, 0, 1], [-1, 0, 0]]),
+    "top": np.eye(3),
+    "right": np.array([[0, 1, 0], [0, 0, 1], [1, 0, 0]]),
+}
+_MARGIN = 0.08  # around the centres, as a share of the brain's length
+
+
+def brain_map(
+    values: RegionValues,
+    connectivity: "Connectivity",
+    *,
+    views: str | Sequence[str] = ("left", "top", "right"),
+    label: str | None = None,
+    cmap: str | None = None,
+    limits: Limits = None,
+    colorbar: bool = True,
+    ax: Axes | None = None,
+) -> Figure:
+    """Draw one value per region as coloured dots within outlines of the brain.
+
+    Parameters
+    ----------
+    values : DataArray | dict | array, shape (n_regions,)
+        Matched by label where they have labels. Regions that are left out or NaN stay hollow.
+    connectivity : Connectivity
+        Gives the labels and the centres.
+    views : str | sequence of str
+        Any of 'left', 'top' and 'right', side by side. A side view shows its own hemisphere.
+    label : str | None
+        The text of the colour bar. None takes it from a DataArray.
+    cmap, limits, colorbar, ax
+        As in `heat_map`.
+
+    Notes
+    -----
+    Connectomes differ in their axes, so right, front and up are found from the regions' names.
+    Where the names do not tell, they are taken to be x, y and z, and the sides are not lettered.
+    """
+    labels = [str(name) for name in connectivity.region_labels]
+    data = _by_region(values, labels)
+    centres, sides_known = anatomical_centres(connectivity.centres, labels)
+    named_side = _matches(_RIGHT, labels).astype(int) - _matches(_LEFT, labels)
+    sides = np.where(named_side, named_side, np.sign(centres[:, 0].round(1)))
+    chosen = [views] if isinstance(views, str) else list(views)
+    dots, outlines, shown, left_edge = [], [], [], 0.0
+    for view in chosen:
+        points = centres @ _VIEWS[check_option("view", view, _VIEWS)].T
+        near = np.flatnonzero(sides * _VIEWS[view][2, 0] >= 0)
+        near = near[np.argsort(points[near, 2])]
+        outline = _outline(points[:, :2], cleft=view == "top")
+        shift = np.array([left_edge - outline[:, 0].min(), 0])
+        outlines.append(outline + shift)
+        dots.append(points[near, :2] + shift)
+        shown.append(near)
+        left_edge += np.ptp(outline[:, 0]) + _MARGIN
+
+    figure, ax = axes_for(ax, (1.6 + 2.6 * len(chosen), 3.4))
+    for view, outline in zip(chosen, outlines, strict=True):
+        _draw_outline(ax, outline, view, sides_known)
+    width, height = inches(ax)
+    brain_length = 72 * min(width / left_edge, height / (1 + 3 * _MARGIN))
+    size = (0.62 * brain_length) ** 2 / max(len(labels), 60)
+    positions, colors = np.concatenate(dots), data[np.concatenate(shown)]
+    known = np.isfinite(colors)
+    ax.scatter(*positions[~known].T, s=size / 2, facecolors="none", edgecolors="0.7", lw=0.6)
+    scale = color_scale(data, cmap, limits)
+    drawn = ax.scatter(*positions[known].T, s=size, c=colors[known], ec="0.3", lw=0.4, **scale)
+    ax.set_aspect("equal")
+    ax.margins(0.01)
+    ax.set_axis_off()
+    if colorbar:
+        default = axis_label(values) if isinstance(values, xr.DataArray) else ""
+        add_colorbar(ax, drawn, default if label is None else literal(label))
+    return figure
+
+
+def anatomical_centres(centres: Array, labels: Sequence[str]) -> tuple[Array, bool]:
+    """Return centres as (right, front, up) in brain lengths, and whether the sides are known."""
+    if np.shape(centres) != (len(labels), 3) or not np.ptp(centres, axis=0).max() > 0:
+        raise ValueError(
+            "The connectivity has no centres to draw. Set its centres to one (x, y, z) per region."
+        )
+    free, axes = [0, 1, 2], {}
+    for position, ends in enumerate([(_RIGHT, _LEFT), (_FRONT, _BACK), (_TOP, _BOTTOM)]):
+        plus, minus = (_matches(end, labels) for end in ends)
+        if plus.any() and minus.any():
+            direction = centres[plus].mean(axis=0) - centres[minus].mean(axis=0)
+            axis = free.pop(int(np.abs(direction[free]).argmax()))
+            axes[position] = centres[:, axis] * (1 if direction[axis] >= 0 else -1)
+    turned = np.column_stack([axes[k] if k in axes else centres[:, free.pop(0)] for k in range(3)])
+    middle = (turned.max(axis=0) + turned.min(axis=0)) / 2
+    return (turned - middle) / np.ptp(turned, axis=0).max(), 0 in axes
+
+
+def _matches(pattern: str, labels: Sequence[str]) -> NDArray[np.bool_]:
+    return np.array([bool(re.search(pattern, name)) for name in labels])
+
+
+def _by_region(values: RegionValues, labels: list[str]) -> Array:
+    if (by_label := as_mapping(values)) is not None:
+        data = np.full(len(labels), np.nan)
+        data[region_indices("values", list(by_label), labels)] = list(by_label.values())
+        return data
+    data = np.asarray(values, dtype=float)
+    if data.shape != (len(labels),):
+        raise ValueError(
+            f"values has shape {data.shape} but the connectivity has {len(labels)} regions."
+        )
+    return data
+
+
+def _outline(points: Array, cleft: bool) -> Array:
+    """Return a smooth curve around the points, notched at the midline if `cleft`."""
+    angles = np.linspace(0, 2 * np.pi, 240, endpoint=False)
+    directions = np.column_stack([np.cos(angles), np.sin(angles)])
+    if cleft:
+        points = np.concatenate([points, points * [-1, 1]])
+    points = np.concatenate([points, 0.96 * np.abs(points).max(axis=0) * directions])
+    # The outermost point in each direction, smoothed, traces a rounded convex hull.
+    outermost = points[(points @ directions.T).argmax(axis=0)]
+    curve = gaussian_filter1d(outermost, 12, axis=0, mode="wrap") + _MARGIN * directions
+    if cleft:
+        curve[:, 1] *= 1 - 0.07 * np.exp(-np.abs(curve[:, 0]) / 0.03)
+    return np.asarray(curve)
+
+
+def _draw_outline(ax: Axes, outline: Array, view: str, sides_known: bool) -> None:
+    ax.fill(*outline.T, facecolor="#f1f2f4", edgecolor="0.65", linewidth=1, zorder=0)
+    (left, bottom), (right, top) = outline.min(axis=0), outline.max(axis=0)
+    middle = (left + right) / 2
+    if view == "top":
+        ax.plot([middle, middle], [0.94 * bottom, 0.94 * top], color="0.75", lw=0.8, zorder=0)
+    if not sides_known:
+        return
+    letters = {"top": [(left + 0.04, "L"), (right - 0.04, "R")]}.get(view, [(middle, view)])
+    for x, text in letters:
+        y = bottom + (0.1 if view == "top" else -0.03)
+        ax.text(x, y, text, ha="center", va="top", size=9, color=GREY)
