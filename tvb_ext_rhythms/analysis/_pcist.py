@@ -1,0 +1,102 @@
+"""Perturbational complexity from state transitions."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from tvb_ext_rhythms._checks import Regions, check_count, check_number
+from tvb_ext_rhythms.analysis._evoked import Window, read_evoked
+from tvb_ext_rhythms.analysis._signal import Array, Variable, labelled
+
+if TYPE_CHECKING:
+    from tvb.datatypes.time_series import TimeSeries
+
+
+def pcist(
+    ts: "TimeSeries",
+    *,
+    baseline: Window = (-400, -50),
+    response: Window = (0, 300),
+    explained: float = 0.99,
+    min_snr: float = 1.1,
+    k: float = 1.2,
+    n_thresholds: int = 100,
+    per_component: bool = False,
+    variable: Variable = None,
+    regions: Regions | None = None,
+) -> float | xr.DataArray:
+    """Compute the state-transition complexity index, PCIst, of an evoked response.
+
+    The data are neither centred nor re-referenced. A firing rate has a large mean, which hides
+    the response in the first component: subtract each region's baseline mean first.
+
+    Parameters
+    ----------
+    ts : TimeSeries
+        An evoked response whose time 0 is the stimulus. Epochs are averaged.
+    baseline, response : (float, float)
+        Start and end of each window (ms); the end is left out.
+    explained : float
+        Keep the fewest principal components that hold this share of the response's power.
+    min_snr : float
+        Of those, keep the ones whose RMS in the response exceeds this many times the baseline's.
+    k : float
+        Weight of the baseline's transitions, which are subtracted from the response's.
+    n_thresholds : int
+        Number of distance thresholds to try for each component.
+    per_component : bool
+        Return each kept component's share in place of their sum.
+    variable : str | int | None
+        The variable to analyse. None is the first.
+    regions : labels | positions | mask | None
+        The regions or channels to analyse. None is all.
+
+    Returns
+    -------
+    float | DataArray
+        PCIst, which is 0 if no component is kept; or its shares by component.
+
+    References
+    ----------
+    Comolatti et al. (2019), doi:10.1016/j.brs.2019.05.013.
+    """
+    if check_number("explained", explained, above=0) > 1:
+        raise ValueError(
+            f"explained is a share of at most 1, got {explained:g}. For 99 %, use 0.99."
+        )
+    check_number("min_snr", min_snr, at_least=0)
+    check_number("k", k, at_least=0)
+    check_count("n_thresholds", n_thresholds, at_least=2)
+    evoked = read_evoked(ts, variable, regions, baseline, response)
+    before, after = evoked.baseline.data.mean(axis=0), evoked.response.data.mean(axis=0)
+
+    axes, singular, _ = np.linalg.svd(after, full_matrices=False)
+    power = np.cumsum(singular**2)
+    axes = axes[:, : np.searchsorted(power, explained * power[-1]) + 1]
+    shares = {
+        index: _excess_transitions(quiet, active, k, n_thresholds)
+        for index, (quiet, active) in enumerate(zip(axes.T @ before, axes.T @ after, strict=True))
+        if np.mean(active**2) > min_snr**2 * np.mean(quiet**2)
+    }
+    if not per_component:
+        return float(sum(shares.values()))
+    return labelled(list(shares.values()), {"component": list(shares)}, "pcist", "PCIst", "1")
+
+
+def _excess_transitions(baseline: Array, response: Array, k: float, n_thresholds: int) -> float:
+    before, after = (np.abs(signal[:, None] - signal) for signal in (baseline, response))
+    thresholds = np.sort(np.linspace(np.median(before), after.max(), n_thresholds))
+    excess = _transitions(after, thresholds) - k * _transitions(before, thresholds)
+    return max(0.0, len(response) * float(excess.max()))
+
+
+def _transitions(distances: Array, thresholds: Array) -> Array:
+    """Return, per threshold, the share of neighbouring distances that lie on either side of it."""
+    # Two neighbours straddle every threshold between their ranks, so one pass serves them all.
+    ranks = np.searchsorted(thresholds, distances)
+    opened, closed = (
+        np.bincount(pick(ranks[:, :-1], ranks[:, 1:]).ravel(), minlength=len(thresholds) + 1)
+        for pick in (np.minimum, np.maximum)
+    )
+    return np.cumsum(opened - closed)[:-1] / distances.size
