@@ -67,23 +67,25 @@ class Signal:
         low, high = self.data.min(axis=-1), self.data.max(axis=-1)
         return np.asarray((high - low <= 1e-14 * np.maximum(-low, high)).any(axis=0))
 
-    def samples(self, name: str, length: Length, auto: float = np.inf) -> int:
+    def samples(
+        self, name: str, length: Length, auto: float = np.inf, fewest: int = _FEWEST_SAMPLES
+    ) -> int:
         """Return a length (ms) in samples: None is the whole series, "auto" at most `auto` ms."""
         if length is None:
             return self.n_times
         if isinstance(length, str):
             check_option(name, length, ["auto"])
             count = round(min(auto / self.period, self.n_times))
-            return count if count >= _FEWEST_SAMPLES else self.n_times
+            return count if count >= fewest else self.n_times
         count = round(check_number(name, length, above=0) / self.period)
         if count > self.n_times:
             raise ValueError(
                 f"{name} is {length:g} ms but the series lasts only {self.duration:g} ms. "
                 f"Shorten {name} or record for longer."
             )
-        if count < _FEWEST_SAMPLES:
+        if count < fewest:
             raise ValueError(
-                f"{name} {length:g} ms is too short: it holds fewer than {_FEWEST_SAMPLES} samples "
+                f"{name} {length:g} ms is too short: it holds fewer than {fewest} samples "
                 f"at {self.rate:g} Hz. Times are in ms, not seconds."
             )
         return count
@@ -181,6 +183,18 @@ def labelled(
     coords = {axis: (axis, ticks, _AXIS_LABELS.get(axis, {})) for axis, ticks in axes.items()}
     attrs = {"long_name": long_name, "units": units}
     return xr.DataArray(values, coords, tuple(axes), name=name, attrs=attrs)
+
+
+def standardised(data: Array) -> Array:
+    """Return the rows with mean 0 and variance 1; a constant row becomes 0."""
+    centred = data - data.mean(axis=-1, keepdims=True)
+    return np.asarray(centred / spread(centred))
+
+
+def spread(data: Array) -> Array:
+    """Return each row's root mean square as a column to divide by, with 1 in place of 0."""
+    size = np.sqrt(np.einsum("...t,...t->...", data, data) / data.shape[-1])[..., None]
+    return np.where(size > 0, size, 1.0)
 
 
 def listing(labels: Any, most: int = 8) -> str:

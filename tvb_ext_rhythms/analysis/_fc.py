@@ -1,0 +1,194 @@
+"""Pearson connectivity, and comparing matrices by their labels."""
+
+from collections import Counter
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from tvb_ext_rhythms._checks import Regions, check_count, check_option, region_indices
+from tvb_ext_rhythms.analysis._bands import Band, describe, fir_filtered
+from tvb_ext_rhythms.analysis._signal import Array, Variable, listing, read_signal, standardised
+
+if TYPE_CHECKING:
+    from tvb.datatypes.connectivity import Connectivity
+    from tvb.datatypes.time_series import TimeSeries
+
+
+def pearson_fc(
+    ts: "TimeSeries",
+    band: Band | None = None,
+    *,
+    variable: Variable = None,
+    regions: Regions | None = None,
+) -> xr.DataArray:
+    """Correlate the time courses of all pairs of regions.
+
+    Parameters
+    ----------
+    ts : TimeSeries
+        Any TVB TimeSeries. The matrices of epochs are averaged over trials.
+    band : str | (float, float) | None
+        A band to filter to first, as in `plv`.
+    variable, regions
+        As in `psd`.
+
+    Returns
+    -------
+    DataArray, shape (n_regions, n_regions)
+        Symmetric, with 1 on the diagonal.
+    """
+    signal = read_signal(ts, variable, regions)
+    values = sum(map(correlation, fir_filtered(signal, band))) / len(signal.data)
+    return signal.matrix(np.asarray(values), "fc", describe("Correlation", band))
+
+
+def compare_fc(
+    a: "xr.DataArray | Connectivity",
+    b: "xr.DataArray | Connectivity",
+    *,
+    regions: Regions | None = None,
+) -> float:
+    """Correlate two matrices over their pairs of regions, matched by label.
+
+    Parameters
+    ----------
+    a, b : DataArray | Connectivity
+        Labelled square matrices, in any order; a Connectivity stands for its weights. One may
+        hold more regions than the other. If each has labels that the other lacks, they are listed
+        in an error, unless `regions` is given.
+    regions : labels | positions | mask | 'shared' | None
+        The regions to compare; positions and masks refer to `a`. 'shared' is all that both have.
+
+    Returns
+    -------
+    float
+        Pearson's r without the diagonal. For symmetric matrices, that of the upper triangles.
+    """
+    (first, labels), (second, other_labels) = square_matrix("a", a), square_matrix("b", b)
+    only_a = [label for label in labels if label not in other_labels]
+    only_b = [label for label in other_labels if label not in labels]
+    if regions is None and only_a and only_b:
+        raise ValueError(
+            f"The labels do not match. Only in a: {listing(only_a)}. Only in b: {listing(only_b)}. "
+            "Rename them, or pass regions='shared' to compare those that both have."
+        )
+    if regions is None or (isinstance(regions, str) and regions == "shared"):
+        chosen = [label for label in labels if label in other_labels]
+    else:
+        chosen = list(dict.fromkeys(labels[k] for k in region_indices("regions", regions, labels)))
+    if missing := [label for label in chosen if label not in other_labels]:
+        raise ValueError(f"b has no region named {listing(missing)}.")
+    if len(chosen) < 3:
+        raise ValueError(f"A comparison needs three or more shared regions, got {len(chosen)}.")
+    pairs = [_pairs("a", first, labels, chosen), _pairs("b", second, other_labels, chosen)]
+    return float(correlation(np.array(pairs))[0, 1])
+
+
+def fc_by_distance(
+    fc: xr.DataArray,
+    connectivity: "Connectivity",
+    *,
+    distance: Literal["centres", "tracts"] = "centres",
+    bins: int | None = None,
+) -> xr.DataArray:
+    """Set each pair's connectivity against the distance between its regions.
+
+    Parameters
+    ----------
+    fc : DataArray, shape (n_regions, n_regions)
+        Any labelled matrix; a pair's two directions are averaged.
+    connectivity : Connectivity
+        Gives the distances, by label.
+    distance : 'centres' | 'tracts'
+        The straight line between centres, or the tract length. Pairs with no tract are left out.
+    bins : int | None
+        The number of equally wide bins to average in; an empty one is NaN. None keeps every pair.
+
+    Returns
+    -------
+    DataArray, shape (n_pairs,) or (bins,)
+        Along "distance" (mm), ascending. Its attributes "slope" (per mm) and "intercept" are those
+        of the least-squares line through all pairs.
+    """
+    values, labels = square_matrix("fc", fc)
+    order = region_indices("fc", labels, connectivity.region_labels)
+    if check_option("distance", distance, ["centres", "tracts"]) == "centres":
+        centres = connectivity.centres[order]
+        lengths = np.linalg.norm(centres[:, None] - centres, axis=-1)
+    else:
+        lengths = connectivity.tract_lengths[np.ix_(order, order)]
+        directions = np.maximum((lengths > 0).astype(int) + (lengths.T > 0), 1)
+        lengths = (lengths + lengths.T) / directions
+    _check_finite("fc", values, labels)
+    kept = np.triu((lengths > 0) | (distance == "centres"), 1)
+    x, y = lengths[kept], ((values + values.T) / 2)[kept]
+    if len(np.unique(x)) < 2:
+        raise ValueError(f"The connectivity's {distance} give no distances that differ. Set them.")
+    slope, intercept = np.polyfit(x, y, 1)
+    if bins is not None:
+        counts, edges = np.histogram(x, check_count("bins", bins))
+        y = np.histogram(x, edges, weights=y)[0] / np.where(counts, counts, np.nan)
+        x = (edges[:-1] + edges[1:]) / 2
+    axis = ("distance", x, {"long_name": "Distance", "units": "mm"})
+    attrs = {**fc.attrs, "slope": float(slope), "intercept": float(intercept)}
+    return xr.DataArray(y, {"distance": axis}, name=fc.name, attrs=attrs).sortby("distance")
+
+
+def correlation(rows: Array) -> Array:
+    """Return Pearson's r of all pairs of rows, with 0 for a constant row and 1 on the diagonal."""
+    scores = standardised(rows)
+    result = (scores @ scores.T / rows.shape[-1]).clip(-1, 1)
+    np.fill_diagonal(result, 1)
+    return np.asarray(result)
+
+
+def square_matrix(name: str, matrix: Any) -> tuple[Array, list[str]]:
+    """Return a labelled matrix's values, with its columns in the order of its rows, and labels."""
+    if hasattr(matrix, "region_labels"):
+        values, sides = matrix.weights, [matrix.region_labels] * 2
+    elif not isinstance(matrix, xr.DataArray):
+        raise TypeError(
+            f"{name} must be a labelled matrix, got {type(matrix).__name__}. Read it with "
+            "io.read_matrix(path, labels), or wrap it: "
+            "xarray.DataArray(values, {'region': labels, 'other_region': labels})."
+        )
+    elif matrix.ndim != 2 or not all(dim in matrix.coords for dim in matrix.dims):
+        raise ValueError(
+            f"{name} must have two dimensions, each with labels as its coordinate, "
+            f"got {dict(matrix.sizes)} with coordinates {list(matrix.coords)}."
+        )
+    else:
+        values, sides = matrix.values, [matrix[dim].values for dim in matrix.dims]
+    rows, columns = ([str(label) for label in side] for side in sides)
+    if repeated := [label for label, count in Counter(rows).items() if count > 1]:
+        raise ValueError(f"{name} repeats the labels {listing(repeated)}. Make them unique.")
+    if sorted(rows) != sorted(columns):
+        raise ValueError(
+            f"The rows and columns of {name} must name the same regions, but differ in "
+            f"{listing(sorted(set(rows) ^ set(columns)))}. Select on both dimensions."
+        )
+    values = np.asarray(values, dtype=float)[:, [columns.index(label) for label in rows]]
+    one_sided = np.triu(values, 1).any() != np.tril(values, -1).any()
+    if one_sided and isinstance(matrix, xr.DataArray):
+        raise ValueError(f"Only one triangle of {name} is filled. Mirror it into the other.")
+    return values, rows
+
+
+def _pairs(name: str, values: Array, labels: list[str], chosen: list[str]) -> Array:
+    order = [labels.index(label) for label in chosen]
+    values = values[np.ix_(order, order)]
+    _check_finite(name, values, chosen)
+    pairs = values[~np.eye(len(order), dtype=bool)]
+    if np.ptp(pairs) <= 1e-14 * np.abs(pairs).max():
+        raise ValueError(f"All pairs of {name} are {pairs[0]:g}, so there is nothing to correlate.")
+    return pairs
+
+
+def _check_finite(name: str, values: Array, labels: list[str]) -> None:
+    bad = ~np.isfinite(values) & ~np.eye(len(values), dtype=bool)
+    if bad.any():
+        raise ValueError(
+            f"{name} holds NaN or infinite values, most of them for "
+            f"{labels[int((bad | bad.T).sum(axis=1).argmax())]!r}. Leave such regions out."
+        )
