@@ -25,3 +25,9 @@ def _start_tvb() -> None:
         # TVB's own configuration hides the remarks that it makes about its own traits.
         logging.getLogger("tvb.traits").setLevel(logging.ERROR)
     warnings.filterwarnings("ignore", "Geodesic distance module is unavailable")
+    logging.getLogger("tvb.simulator.integrators").addFilter(_is_true)
+
+
+def _is_true(record: logging.LogRecord) -> bool:
+    # TVB says this at the start of every run without noise, whether or not it was given one.
+    return record.msg != "random_state supplied for non-stochastic integration"

@@ -1,0 +1,13 @@
+from ._build import copy as copy
+from ._build import from_arrays as from_arrays
+from ._graph import graph_measures as graph_measures
+from ._graph import to_networkx as to_networkx
+from ._regions import drop as drop
+from ._regions import find as find
+from ._regions import merge as merge
+from ._regions import reorder as reorder
+from ._regions import select as select
+from ._weights import drop_self_connections as drop_self_connections
+from ._weights import normalise as normalise
+from ._weights import shuffle as shuffle
+from ._weights import threshold as threshold

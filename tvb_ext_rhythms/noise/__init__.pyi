@@ -1,0 +1,1 @@
+from .white import WhiteNoise as WhiteNoise

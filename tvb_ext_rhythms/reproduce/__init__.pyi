@@ -1,0 +1,3 @@
+from ._claim import Claim as Claim
+from ._report import Report as Report
+from ._report import write_page as write_page

@@ -1,0 +1,122 @@
+"""Running any TVB Simulator to labelled TimeSeries."""
+
+import weakref
+from typing import Any
+
+import numpy as np
+from tqdm.auto import tqdm
+from tvb.simulator.monitors import ProgressLogger
+from tvb.simulator.simulator import Simulator
+
+from tvb_ext_rhythms._checks import check_number, whole_steps
+from tvb_ext_rhythms.engine._recorders import due_steps
+from tvb_ext_rhythms.engine._recording import Recording, check_periods
+from tvb_ext_rhythms.engine._results import time_series
+from tvb_ext_rhythms.engine.simulator import chunks
+from tvb_ext_rhythms.models._validation import check_finite
+from tvb_ext_rhythms.models.base import RhythmModel
+from tvb_ext_rhythms.stimuli.pattern import Stimulus
+
+# Histories of runs that stopped within a step. Configuring makes a new history.
+_broken_off: weakref.WeakSet[Any] = weakref.WeakSet()
+
+
+def simulate(sim: Simulator, duration: float, discard: float = 0, *, progress: bool = True) -> Any:
+    """Run a Simulator and return what its monitors record. Calling it again continues the run.
+
+    Parameters
+    ----------
+    sim : Simulator
+        A preset, a FastSimulator, or any TVB Simulator. It is configured if it has not been.
+    duration : float
+        How long to record (ms).
+    discard : float
+        How long to run unrecorded first (ms). The clock, and any stimulus, run meanwhile.
+    progress : bool
+        Whether a run of more than two seconds shows a progress bar.
+
+    Returns
+    -------
+    TimeSeries | tuple of TimeSeries
+        One per monitor, with data of shape (time, variable, region, mode). `sample_period` is the
+        true spacing, and `tags` holds the seed, the parameters and the versions.
+
+    Raises
+    ------
+    FloatingPointError
+        If the state stops being finite. The message names the variable, region and time.
+    """
+    if not isinstance(sim, Simulator):
+        raise TypeError(f"sim must be a TVB Simulator, such as a preset's result, got {sim!r}.")
+    if sim.history is None:
+        sim.configure()
+    if sim.history in _broken_off:
+        raise RuntimeError(
+            "This Simulator's last run was broken off, so it cannot be continued. "
+            "Call its configure() to start again from time 0."
+        )
+    n_recorded = _steps("duration", check_number("duration", duration, above=0), sim)
+    n_discarded = _steps("discard", check_number("discard", discard, at_least=0), sim)
+    n_steps = n_discarded + n_recorded
+    check_periods(sim)
+    _check_sampled(sim, n_discarded, n_recorded)
+    recording = Recording(sim, sim.current_step + n_discarded, n_recorded)
+    if isinstance(sim.stimulus, Stimulus):
+        sim.stimulus._sim = sim
+    _record(sim, recording, n_discarded, n_steps, progress)
+
+    results = [
+        time_series(sim, monitor, times, samples)
+        for monitor, (times, samples) in zip(sim.monitors, recording.arrays(), strict=True)
+        if samples.ndim > 1
+    ]
+    if isinstance(sim.model, RhythmModel):
+        sim.model.review(sim, results)
+    return results[0] if len(results) == 1 else tuple(results)
+
+
+def _steps(name: str, time: float, sim: Simulator) -> int:
+    dt = sim.integrator.dt
+    # No round duration is a multiple of a dt such as TVB's default, so those are rounded.
+    divides_a_second = np.isclose(1000 / dt, round(1000 / dt), rtol=1e-9, atol=0)
+    if divides_a_second and dt != type(sim.integrator).dt.default:
+        return whole_steps(name, time, dt)
+    return round(time / dt)
+
+
+def _record(sim: Any, recording: Recording, n_discarded: int, n_steps: int, progress: bool) -> None:
+    start, dt = sim.current_step, sim.integrator.dt
+    bar = tqdm(
+        desc="Simulating",
+        total=n_steps * dt / 1000,
+        bar_format="{l_bar}{bar}| {n:.1f}/{total:.1f} s [{elapsed}<{remaining}]",
+        delay=2,
+        leave=False,
+        disable=None if progress else True,
+    )
+    before = sim.current_state.copy()
+    try:
+        with bar, np.errstate(all="ignore"):
+            for done, chunk in chunks(sim, n_steps, pause_at=n_discarded):
+                check_finite(sim, sim.current_state, start + done)
+                if done > n_discarded:
+                    recording.add(chunk)
+                bar.update(done * dt / 1000 - bar.n)
+    except BaseException:
+        if sim.current_step != start or not np.array_equal(before, sim.current_state):
+            _broken_off.add(sim.history)
+        raise
+
+
+def _check_sampled(sim: Simulator, n_discarded: int, n_recorded: int) -> None:
+    first = sim.current_step + n_discarded + 1
+    for monitor in sim.monitors:
+        if (
+            not isinstance(monitor, ProgressLogger)
+            and len(due_steps(monitor, first, n_recorded)) < 1
+        ):
+            raise ValueError(
+                f"{type(monitor).__name__} would give no sample in "
+                f"{n_recorded * sim.integrator.dt:g} ms: its period is {monitor.period:g} ms. "
+                "Run for longer."
+            )

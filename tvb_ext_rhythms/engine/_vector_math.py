@@ -1,0 +1,119 @@
+"""Elementary functions made of arithmetic and bit operations, so that they run in vector lanes.
+
+The C library's versions take one number at a time. These are accurate to a few units in the last
+place, and pass NaN on.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+# Adding this leaves the nearest whole number in the low bits of a float.
+_ROUNDER = 1.5 * 2.0**52
+_EXPONENT_SHIFT = np.uint64(52)
+_SIGN_SHIFT = np.uint64(63)
+# Constants in parts, of which the first are short enough for exact products.
+_LN2 = (0.693147180369123816490, 1.90821492927058770002e-10)
+_PI = (3.141592651605606, 1.9841871583270443e-09, 1.034036596358821e-18)
+_ERFC_PIVOT = 3.75
+_ERFC_DEGREE = 22
+
+
+def polynomial(x: Any, coefficients: Sequence[float]) -> Any:
+    """Evaluate by Estrin's scheme, whose steps wait on each other less than Horner's."""
+    terms: list[Any] = list(coefficients)
+    while len(terms) > 1:
+        pairs = [low + high * x for low, high in zip(terms[::2], terms[1::2], strict=False)]
+        terms, x = pairs + terms[2 * len(pairs) :], x * x
+    return terms[0]
+
+
+def exp(x: Any) -> Any:
+    """Return e**x. Below -708 it stays at about 3e-308, which keeps clear of slow subnormals."""
+    x = np.where(x < -708.0, -708.0, x)
+    x = np.where(x > 710.0, 710.0, x)
+    rounded = x * (1 / math.log(2)) + _ROUNDER
+    power = rounded - _ROUNDER
+    rest = x - power * _LN2[0] - power * _LN2[1]
+    # Twice the series times half the power of two, which exists even where the result overflows.
+    series = polynomial(rest, [2 / math.factorial(k) for k in range(13)])
+    half_scale = (rounded.view(np.uint64) + np.uint64(1022)) << _EXPONENT_SHIFT
+    return series * half_scale.view(np.float64)
+
+
+def log(x: Any) -> Any:
+    """Return the natural logarithm, from 2 artanh((m - 1) / (m + 1)) of a mantissa near 1."""
+    tiny = x < 2.0**-1022
+    bits = np.where(tiny, x * 2.0**54, x).view(np.uint64)
+    one, root_half = np.array([1.0, math.sqrt(0.5)]).view(np.uint64)
+    biased = (bits + (one - root_half)) >> _EXPONENT_SHIFT
+    mantissa = (bits + one - (biased << _EXPONENT_SHIFT)).view(np.float64)
+    power = (biased + np.float64(_ROUNDER).view(np.uint64)).view(np.float64) - (_ROUNDER + 1023)
+    power = np.where(tiny, power - 54, power)
+    s = (mantissa - 1) / (mantissa + 1)
+    result = power * math.log(2) + s * polynomial(s * s, [2 / (2 * k + 1) for k in range(10)])
+    result = np.where(x < np.inf, result, x)
+    return np.where(x <= 0, np.where(x < 0, np.nan, -np.inf), result)
+
+
+def _sine(x: Any, quarter_turns: int) -> Any:
+    rounded = x * (1 / math.pi) + quarter_turns / 2 + _ROUNDER
+    half_turns = rounded - _ROUNDER - quarter_turns / 2
+    rest = x - half_turns * _PI[0] - half_turns * _PI[1] - half_turns * _PI[2]
+    series = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
+    unsigned = rest * polynomial(rest * rest, series)
+    return (unsigned.view(np.uint64) ^ (rounded.view(np.uint64) << _SIGN_SHIFT)).view(np.float64)
+
+
+def erfc(x: Any) -> Any:
+    """Return the complementary error function, relatively accurate far into its tail.
+
+    (1 + 2x) exp(x²) erfc(x) is smooth in (x - k) / (x + k) over all x >= 0 (Shepherd and
+    Laframboise 1981), so one polynomial serves.
+    """
+    size = np.abs(x)
+    size = np.where(size > 27.0, 27.0, size)
+    shifted, linear = size + _ERFC_PIVOT, 1 + 2 * size
+    reciprocal = 1 / (shifted * linear)
+    smooth = polynomial((size - _ERFC_PIVOT) * linear * reciprocal, _erfc_coefficients())
+    tail = np.where(size > 26.5, 0.0, smooth * shifted * reciprocal * exp(-size * size))
+    return np.where(x < 0, 2 - tail, tail)
+
+
+@functools.cache
+def _erfc_coefficients() -> list[float]:
+    def smooth(t: Any) -> Any:
+        x = _ERFC_PIVOT * (1 + t) / (1 - t)
+        return (1 + 2 * x) * scipy.special.erfcx(x)
+
+    chebyshev = np.polynomial.chebyshev
+    nodes = chebyshev.chebpts1(8 * _ERFC_DEGREE)
+    return list(chebyshev.cheb2poly(chebyshev.chebfit(nodes, smooth(nodes), _ERFC_DEGREE)))
+
+
+# By the name of the NumPy or SciPy function that each stands for.
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "exp": exp,
+    "log": log,
+    "sin": functools.partial(_sine, quarter_turns=0),
+    "cos": functools.partial(_sine, quarter_turns=1),
+    "erfc": erfc,
+    "ndtr": lambda x: erfc(x * -math.sqrt(0.5)) * 0.5,
+    "expit": lambda x: 1 / (1 + exp(-x)),
+    "square": lambda x: x * x,
+    "reciprocal": lambda x: 1 / x,
+    "positive": lambda x: x,
+    "maximum": lambda a, b: np.where((a > b) | (a != a), a, b),
+    "minimum": lambda a, b: np.where((a < b) | (a != a), a, b),
+    "sign": lambda x: np.where(x > 0, 1.0, np.where(x < 0, -1.0, x)),
+    "heaviside": lambda x, h: np.where(x == 0, h, np.where(x > 0, 1.0, np.where(x < 0, 0.0, x))),
+    "remainder": lambda a, b: _floored(np.fmod(a, b), b),
+}
+
+
+def _floored(truncated: Any, divisor: Any) -> Any:
+    return np.where(truncated * divisor < 0, truncated + divisor, truncated)

@@ -1,0 +1,203 @@
+"""Connecting a RhythmModel to TVB's own Simulator, with no set-up by the user.
+
+TVB's loop gives `dfun` nothing but the coupling term. So the Simulator's coupling step is wrapped:
+it applies the user's coupling to what the model sends, and hands the stimulus, the time and the
+regions' own past along with the result. All of the past stays in TVB's history, which is what its
+GUI saves to branch a run.
+"""
+
+import functools
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from tvb.simulator.history import SparseHistory
+from tvb.simulator.monitors import AfferentCoupling
+
+from tvb_ext_rhythms._checks import check_option, finite_array
+from tvb_ext_rhythms.models._validation import check_finite, check_simulator
+from tvb_ext_rhythms.models.inputs import Inputs, Value
+from tvb_ext_rhythms.noise.base import CounterNoise
+from tvb_ext_rhythms.stimuli._drive import Drive, resolve_drive
+
+# Private in TVB, so their presence is checked rather than assumed.
+_WRAPPED = ("_loop_compute_node_coupling", "_loop_update_stimulus")
+_DELAY_ROUNDING_TO_REPORT = 0.01
+
+
+class Afferent(np.ndarray):
+    """The coupling term for one step, carrying the model's other inputs."""
+
+    stimulus: Value
+    time: float
+    delayed: Callable[[str, Value], Value]
+
+
+class Wiring:
+    """What both engines know of how one model sits in one Simulator."""
+
+    def __init__(self, model: Any, sim: Any) -> None:
+        check_simulator(sim)
+        self.model = model
+        self.sim = sim
+        self.dt = sim.integrator.dt
+        connectivity = sim.connectivity
+        delays = connectivity.tract_lengths / connectivity.speed
+        self.lags = np.rint(delays / self.dt).astype(np.int32)
+        self._sent: SparseHistory | None = None
+        self._drive: Drive | None = None
+
+    def install(self) -> None:
+        """Prepare the Simulator's parts and wrap its loop. The clock starts again from 0."""
+        sim = self.sim
+        if not all(hasattr(sim, name) for name in _WRAPPED):
+            raise RuntimeError(
+                "This version of tvb-library has a Simulator loop that tvb-ext-rhythms does not "
+                "know. Install tvb-library 2.10."
+            )
+        sim.current_step = 0
+        self._shape_parameters()
+        self._lengthen_history()
+        self._check_afferent_monitors()
+        self.drive()
+        sim._rhythms_wiring = self
+        sim._loop_compute_node_coupling = self._afferent
+        sim._loop_update_stimulus = self._update_stimulus
+
+    def drive(self) -> Drive | None:
+        """Return the stimulus as it is now, if it is one that enters the model's equations."""
+        drive = resolve_drive(self.sim)
+        if drive is not None and not self._uses_stimulus():
+            raise ValueError(
+                f"{type(self.model).__name__}.equations never uses inputs.stimulus, so the "
+                "stimulus would have no effect. Add it to the equation where it should enter."
+            )
+        return drive
+
+    def own_lag(self, name: str, delay: Value) -> tuple[int, NDArray[np.int64]]:
+        """Return a variable's row in the history, and each region's `delay` in steps."""
+        kept = [self.model.state_variables[index] for index in self.model.cvar]
+        row = kept.index(check_option("coupled variable", name, kept))
+        steps = np.rint(np.ravel(delay) / self.dt).astype(np.int64)
+        if steps.max() >= self.sim.history.n_time:
+            raise ValueError(
+                f"A delay of {np.max(delay):g} ms is longer than the history that was kept. "
+                "Call the Simulator's configure() after lengthening a delay."
+            )
+        return row, np.broadcast_to(steps, self.sim.number_of_nodes)
+
+    def _shape_parameters(self) -> None:
+        sim = self.sim
+        for name in self.model.spatial_parameter_names if sim.surface is not None else ():
+            if (values := getattr(self.model, name)).size != sim.number_of_nodes:
+                setattr(self.model, name, values[sim.surface.region_mapping])
+        for name in type(sim.coupling).declarative_attrs:
+            if isinstance(values := getattr(sim.coupling, name), np.ndarray) and values.size > 1:
+                setattr(sim.coupling, name, values.reshape(-1, 1))
+
+    def _lengthen_history(self) -> None:
+        """Make TVB keep enough of the past, which it sizes by the longest of `delays`.
+
+        The edges use `lags`, so no connection changes. The history is also made as long as any
+        `initial_conditions`, since TVB starts from the wrong row of a longer array.
+        """
+        steps = [self._checked_steps(delay) for delay in self._own_delays()]
+        if steps and self.sim.surface is not None:
+            raise ValueError(
+                f"{type(self.model).__name__} has delays within a node, and TVB keeps no past for "
+                "the vertices of a surface. Simulate it on regions."
+            )
+        if self.sim.initial_conditions is not None:
+            steps.append(len(finite_array("initial_conditions", self.sim.initial_conditions)) - 1)
+        connectivity = self.sim.connectivity
+        connectivity.delays = connectivity.tract_lengths / connectivity.speed
+        if max(steps, default=0) > self.lags.max():
+            connectivity.delays[0, 0] = max(steps) * self.dt
+
+    def _checked_steps(self, delay: Value) -> int:
+        asked = finite_array("A delay", delay).ravel()
+        if asked.min() < 0:
+            raise ValueError(f"A delay must not be negative, got {asked.min():g} ms.")
+        steps = np.rint(asked / self.dt)
+        if (off := np.abs(steps * self.dt - asked) > _DELAY_ROUNDING_TO_REPORT * asked).any():
+            warnings.warn(
+                f"A delay of {asked[off][0]:g} ms is rounded to {steps[off][0] * self.dt:g} ms. "
+                f"To keep it, use a dt that divides it instead of {self.dt:g} ms.",
+                stacklevel=2,
+            )
+        return int(steps.max())
+
+    def _own_delays(self) -> list[Value]:
+        delays: list[Value] = []
+
+        def note(name: str, delay: Value) -> Value:
+            delays.append(delay)
+            return np.zeros((1, 1))
+
+        self._try_equations(stimulus=0.0, delayed=note)
+        return delays
+
+    def _uses_stimulus(self) -> bool:
+        derivatives = self._try_equations(np.nan, lambda name, delay: np.zeros((1, 1)))
+        return any(np.isnan(derivative).any() for derivative in derivatives)
+
+    def _try_equations(self, stimulus: float, delayed: Callable[[str, Value], Value]) -> Any:
+        model = self.model
+        x = model._state(model.initial(self.dt, (1, model.nvar, self.sim.number_of_nodes, 1))[0])
+        with np.errstate(all="ignore"):
+            return model._derivatives(x, Inputs(np.zeros_like(x[0]), stimulus, 0.0, delayed))
+
+    def _check_afferent_monitors(self) -> None:
+        for monitor in self.sim.monitors:
+            if isinstance(monitor, AfferentCoupling):
+                if np.any(monitor.variables_of_interest):
+                    raise ValueError(
+                        f"{type(self.model).__name__} has one network input, so the "
+                        f"variables_of_interest of {type(monitor).__name__} can only be [0]."
+                    )
+                monitor.variables_of_interest = np.array([0])
+
+    def _afferent(self, step: int) -> NDArray[np.float64]:
+        """Return the inputs of the step from `step - 1` to `step`."""
+        sim = self.sim
+        if sim.model is not self.model:
+            return type(sim)._loop_compute_node_coupling(sim, step)
+        check_finite(sim, sim.current_state, step - 1)
+        run_starts = step == sim.current_step + 1
+        if run_starts:
+            self._drive = self.drive()
+        if isinstance(noise := getattr(sim.integrator, "noise", None), CounterNoise):
+            noise.seek(step)
+        network = sim.coupling(step, self._sent_history(step - 1, renew=run_starts))
+        if sim.surface is not None:
+            network = network[:, sim.surface.region_mapping]
+        afferent = np.asarray(network, dtype=float).view(Afferent)
+        afferent.time = (step - 1) * self.dt
+        afferent.stimulus = 0.0 if self._drive is None else self._drive.at(step - 1)
+        afferent.delayed = functools.partial(self._delayed, step - 1)
+        return afferent
+
+    def _update_stimulus(self, step: int, stimulus: Any) -> None:
+        if self._drive is None or self.sim.model is not self.model:
+            type(self.sim)._loop_update_stimulus(self.sim, step, stimulus)
+
+    def _delayed(self, now: int, name: str, delay: Value) -> NDArray[np.float64]:
+        row, lags = self.own_lag(name, delay)
+        past = self.sim.history.buffer
+        return past[(now - lags) % len(past), row, np.arange(len(lags))].astype(float)
+
+    def _sent_history(self, now: int, renew: bool) -> SparseHistory:
+        """Return a history of the model's output, for a stock coupling to read."""
+        past = self.sim.history.buffer
+        if renew or self._sent is None:
+            self._sent = SparseHistory(self.sim.history.weights, self.lags, np.array([0]), 1)
+            vars(self.sim.coupling).pop("_cached_lri", None)  # it may be of another connectome
+            steps = np.arange(now - self.lags.max(), now + 1)
+        else:
+            steps = np.array([now])
+        with np.errstate(all="ignore"):
+            sent = self.model._sent(past[steps % len(past)].astype(float).swapaxes(0, 1))
+        self._sent.buffer[steps % self._sent.n_time, 0] = sent
+        return self._sent

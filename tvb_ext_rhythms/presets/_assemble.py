@@ -1,0 +1,152 @@
+"""What all presets share: checking their common arguments and configuring the Simulator."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from tvb.datatypes.connectivity import Connectivity
+from tvb.datatypes.patterns import SpatioTemporalPattern
+from tvb.simulator import integrators
+from tvb.simulator.coupling import Linear
+from tvb.simulator.monitors import Monitor, SubSample
+from tvb.simulator.simulator import Simulator
+
+from tvb_ext_rhythms import connectome, datasets
+from tvb_ext_rhythms._checks import (
+    as_mapping,
+    check_number,
+    check_seed,
+    per_region,
+    suggestion,
+    whole_steps,
+)
+from tvb_ext_rhythms.engine.simulator import FastSimulator
+from tvb_ext_rhythms.models._validation import check_connectivity
+from tvb_ext_rhythms.models.base import RhythmModel
+from tvb_ext_rhythms.noise.base import CounterNoise
+from tvb_ext_rhythms.noise.white import WhiteNoise
+
+M = TypeVar("M", bound=RhythmModel)
+F = TypeVar("F", bound=Callable[..., Simulator])
+Monitors = Monitor | Sequence[Monitor] | None
+Seed = int | np.random.Generator | None
+
+_SCHEMES = {
+    "euler": (integrators.EulerDeterministic, integrators.EulerStochastic),
+    "heun": (integrators.HeunDeterministic, integrators.HeunStochastic),
+}
+_COMMON_ARGUMENTS = ("connectivity", "g", "speed", "dt", "noise", "seed", "stimulus", "monitors")
+_COMMON_DOC = """speed : float
+        Conduction speed (mm/ms).
+    dt : float
+        The integration step (ms).
+    noise : float
+        A factor on the paper's noise amplitude; 0 is none.
+    seed : int | Generator | None
+        Of the noise. `None` picks a fresh one, which the results record.
+    stimulus : Stimulus | None
+        Or any TVB pattern.
+    monitors : Monitor | list of Monitor | None
+        By default, the signal that the paper analyses, at 1 kHz.
+    compiled : bool
+        `False` gives TVB's own Simulator.
+    **model_parameters
+        Any of the model's: a number, one per region, or ``{label: value}`` for some regions.
+
+    Returns
+    -------
+    Simulator
+        Configured, on its own copy of the connectivity."""
+
+
+def common_arguments(preset: F) -> F:
+    """Fill "{common}" in a preset's docstring with the arguments that all presets take."""
+    preset.__doc__ = (preset.__doc__ or "").replace("{common}", _COMMON_DOC)
+    return preset
+
+
+def own_connectivity(given: Connectivity | str | None, default: str, speed: float) -> Connectivity:
+    """Return a configured copy of a connectivity, or of one named in `datasets`, at `speed`."""
+    if given is None or isinstance(given, str):
+        given = datasets.connectome(default if given is None else given)
+    elif not isinstance(given, Connectivity):
+        raise TypeError(
+            f"connectivity must be a TVB Connectivity or a dataset's name, got "
+            f"{type(given).__name__}. Use io.read_connectivity or connectome.from_arrays."
+        )
+    check_connectivity(given)
+    return connectome.copy(given, speed=check_number("speed", speed, above=0))
+
+
+def with_parameters(
+    model: M, parameters: Mapping[str, Any], connectivity: Connectivity, own: Sequence[str] = ()
+) -> M:
+    """Set a model's parameters, given by label or not. `own` names the preset's other arguments."""
+    labels = list(connectivity.region_labels)
+    traits = type(model).declarative_attrs
+    for name, value in parameters.items():
+        if name not in traits:
+            known = [*traits, *own, *_COMMON_ARGUMENTS]
+            raise TypeError(
+                f"Neither this preset nor {type(model).__name__} has a parameter {name!r}. "
+                f"{suggestion(name, known)}"
+            )
+        if as_mapping(value) is not None:
+            value = per_region(name, value, labels, others=getattr(model, name))
+        setattr(model, name, value)
+    return model
+
+
+def white_noise(nsig: ArrayLike, noise: float) -> WhiteNoise | None:
+    """Return the paper's noise with its amplitude scaled by `noise`, or `None` for 0."""
+    factor = check_number("noise", noise, at_least=0)
+    return WhiteNoise(nsig=np.multiply(nsig, factor**2)) if factor else None
+
+
+def assemble(
+    preset: str,
+    model: RhythmModel,
+    connectivity: Connectivity,
+    *,
+    gain: float,
+    scheme: Literal["euler", "heun"],
+    dt: float,
+    noise: CounterNoise | None,
+    seed: Seed,
+    stimulus: SpatioTemporalPattern | None,
+    monitors: Monitors,
+    compiled: bool,
+) -> Simulator:
+    """Return the configured Simulator, with `gain` on a Linear coupling."""
+    dt, seed = check_number("dt", dt, above=0), check_seed(seed)
+    if stimulus is not None and not isinstance(stimulus, SpatioTemporalPattern):
+        raise TypeError(
+            f"stimulus must be a Stimulus or a TVB pattern, got {type(stimulus).__name__}. "
+            "Aim a waveform at regions with stimuli.Stimulus(waveform, regions, amplitude)."
+        )
+    deterministic, stochastic = _SCHEMES[scheme]
+    if noise is not None:
+        noise.noise_seed = seed
+    sim = (FastSimulator if compiled else Simulator)(
+        model=model,
+        connectivity=connectivity,
+        conduction_speed=connectivity.speed.item(),
+        coupling=Linear(a=np.array([gain])),
+        integrator=deterministic(dt=dt) if noise is None else stochastic(dt=dt, noise=noise),
+        stimulus=stimulus,
+        monitors=_monitors(monitors, dt),
+    )
+    sim.tags.update(preset=preset, seed=str(seed))
+    return sim.configure()
+
+
+def _monitors(given: Monitors, dt: float) -> list[Monitor]:
+    if given is None:
+        if dt < 1:
+            whole_steps("The default sampling period", 1.0, dt)
+        return [SubSample(period=max(1.0, dt))]
+    monitors = list(given) if isinstance(given, list | tuple) else [given]
+    if not monitors or not all(isinstance(monitor, Monitor) for monitor in monitors):
+        raise TypeError(f"monitors must be a TVB Monitor or a list of them, got {given!r}.")
+    return monitors

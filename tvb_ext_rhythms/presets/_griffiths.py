@@ -1,0 +1,69 @@
+"""The corticothalamic network of Griffiths, McIntosh and Lefebvre (2020)."""
+
+from typing import Any
+
+from tvb.datatypes.connectivity import Connectivity
+from tvb.datatypes.patterns import SpatioTemporalPattern
+from tvb.simulator.simulator import Simulator
+
+from tvb_ext_rhythms._checks import check_number
+from tvb_ext_rhythms.models.ctwc import CTWC
+from tvb_ext_rhythms.presets._assemble import (
+    Monitors,
+    Seed,
+    assemble,
+    common_arguments,
+    own_connectivity,
+    white_noise,
+    with_parameters,
+)
+
+# The authors' uniform noise of strength D has the variance of TVB's with nsig = D / 30.
+_NOISE_STRENGTH = {"paper_table": 1e-4, "alpha_10hz": 1e-4, "gamma_cycle": 1e-5}
+
+
+@common_arguments
+def griffiths_2020(
+    connectivity: Connectivity | str | None = None,
+    *,
+    parameter_set: str = "paper_table",
+    g: float = 0.9,
+    speed: float = 4.0,
+    dt: float = 1.0,
+    noise: float = 1.0,
+    seed: Seed = None,
+    stimulus: SpatioTemporalPattern | None = None,
+    monitors: Monitors = None,
+    compiled: bool = True,
+    **model_parameters: Any,
+) -> Simulator:
+    """Return a network of `CTWC` regions that idles in alpha, or shows gamma with ``I_o=1.5``.
+
+    It records u_e and integrates by Euler's method, as the authors did.
+
+    Parameters
+    ----------
+    connectivity : Connectivity | str | None
+        Or the name of a dataset; "tvb68" by default. Its weights are used as they are, and the
+        default `g` suits a mean row sum of about 13.
+    parameter_set : 'paper_table' | 'alpha_10hz' | 'gamma_cycle'
+        See `CTWC.from_parameter_set`. Each brings its own noise strength.
+    g : float
+        Global coupling, which is divided by the number of regions.
+    {common}
+    """
+    connectivity = own_connectivity(connectivity, "tvb68", speed)
+    model = CTWC.from_parameter_set(parameter_set)
+    return assemble(
+        "griffiths_2020",
+        with_parameters(model, model_parameters, connectivity, own=["parameter_set"]),
+        connectivity,
+        gain=check_number("g", g) / connectivity.number_of_regions,
+        scheme="euler",
+        dt=dt,
+        noise=white_noise(_NOISE_STRENGTH[parameter_set] / 30, noise),
+        seed=seed,
+        stimulus=stimulus,
+        monitors=monitors,
+        compiled=compiled,
+    )
