@@ -7,6 +7,7 @@ unchanged function has the same fingerprint in every process.
 
 import contextlib
 import copyreg
+import enum
 import functools
 import hashlib
 import importlib
@@ -82,6 +83,8 @@ class Fingerprint:
             value = value.item()
         if value is None or type(value) in (bool, int, float, complex, str):
             return _shorten(repr(value))
+        if isinstance(value, enum.Enum):
+            return f"{self._text(type(value))}({self._text(value.value)})"
         if id(value) not in self._seen:
             self._seen[id(value)] = value, "itself"
             self._seen[id(value)] = value, _shorten(self._describe(value))

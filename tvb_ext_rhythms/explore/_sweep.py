@@ -20,6 +20,8 @@ from tvb_ext_rhythms.explore._job import Batch, Job, in_worker
 from tvb_ext_rhythms.explore._outcomes import FAILURE, NOT_COMPUTED, Results
 from tvb_ext_rhythms.explore._store import Store
 
+_BAR_DELAY_S = 2
+
 
 def sweep(
     function: Callable[..., Mapping[str, Any]],
@@ -204,7 +206,7 @@ def _bar(n_points: int, n_missing: int, show: bool) -> tqdm:
         total=n_points,
         initial=n_points - n_missing,
         unit="point",
-        delay=2,
+        delay=_BAR_DELAY_S,
         smoothing=0.05,
         disable=not show or in_worker.get(),
     )
