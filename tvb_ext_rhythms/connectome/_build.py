@@ -48,7 +48,8 @@ def from_arrays(
         Tract lengths (mm), laid out like `weights`. The default is 0: no delays. If both are
         labelled DataArrays, they are matched by label.
     labels : list of str, optional
-        Distinct names. The default is those of a labelled `weights`, or else "0", "1", ...
+        Distinct names; the default is "0", "1", ... If `weights` has labels, those are the
+        default, and any given here are matched to them.
     speed : float or array, shape (n_regions, n_regions)
         Conduction speed (mm/ms).
     centres : array, shape (n_regions, 3), optional
@@ -65,9 +66,9 @@ def from_arrays(
     Connectivity
     """
     if (own := _labels_of(weights)) is not None:
-        weights = in_order("weights", weights, own)
-        lengths = in_order("lengths", lengths, own)
-        labels = own if labels is None else labels
+        if labels is None or own != check_labels(None, len(own), "regions"):
+            labels = own = own if labels is None else check_labels(labels, len(own), "regions")
+        weights, lengths = in_order("weights", weights, own), in_order("lengths", lengths, own)
     matrix = finite_array("weights", weights)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
         raise ValueError(f"weights must be a square matrix, got shape {matrix.shape}.")

@@ -9,6 +9,7 @@ import numpy as np
 from tvb.datatypes.connectivity import Connectivity
 
 from tvb_ext_rhythms import connectome as ops
+from tvb_ext_rhythms import io
 from tvb_ext_rhythms._checks import check_option
 from tvb_ext_rhythms.datasets._fetch import fetch
 
@@ -92,12 +93,7 @@ def _prepared(name: str, paths: tuple[Path, ...]) -> Connectivity:
 
 
 def _read(path: Path) -> Connectivity:
-    import logging, warnings
-
-    logging.getLogger("tvb.basic.readers").setLevel(logging.ERROR)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return ops.copy(Connectivity.from_file(str(path)))
+    return io.read_connectivity(path, normalise="none")
 
 
 def _cortex_68(path: Path) -> Connectivity:
