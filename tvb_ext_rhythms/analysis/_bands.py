@@ -1,16 +1,20 @@
 """Named frequency bands, band-pass filters and the analytic signal."""
 
 from collections.abc import Mapping
+from itertools import product
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 import scipy.fft
 import scipy.signal
 
 from tvb_ext_rhythms._checks import check_number, suggestion
-from tvb_ext_rhythms.analysis._signal import Array, Signal
+from tvb_ext_rhythms.analysis._signal import Array, Signal, copy_transposed
 
 Band = str | tuple[float, float]
+
+_GROUP = 8  # channels that are transformed together, and stay in the cache
 
 #: The edges (Hz) of the bands that can be given by name.
 BANDS: Mapping[str, tuple[float, float]] = MappingProxyType(
@@ -67,13 +71,14 @@ def check_cycles(name: str, n_samples: int, band: Band | None, rate: float) -> N
         )
 
 
-def fir_filtered(signal: Signal, band: Band | None) -> Array:
+def fir_filtered(signal: Signal, band: Band | None, dtype: type = np.float64) -> Array:
     """Return the data through MNE's default zero-phase FIR filter, or only centred for None.
 
-    The result is that of `mne.filter.filter_data`, from one transform per channel.
+    The result is that of `mne.filter.filter_data`, from one transform per channel, with each
+    channel scaled to a range of 1 beforehand: phases and correlations do not depend on the scale.
     """
     if band is None:
-        return signal.centred()
+        return _normalised(signal, dtype)
     from mne.filter import create_filter
 
     low, high = _passband(signal, band)
@@ -81,32 +86,41 @@ def fir_filtered(signal: Signal, band: Band | None) -> Array:
     half, n_times = len(kernel) // 2, signal.n_times
     n_mirrored = min(half, n_times - 1)
     n_fft = scipy.fft.next_fast_len(n_times + 2 * half, real=True)
-    response = scipy.fft.rfft(kernel, n_fft)
+    response = scipy.fft.rfft(kernel, n_fft).astype(np.result_type(dtype, np.complex64))
     start = n_mirrored + half
-    result = signal.centred()
-    for trial in result:
-        # A few channels at a time stay in the cache.
-        for rows in np.array_split(trial, -(-len(trial) // 8)):
-            padded = np.pad(rows, [(0, 0), (n_mirrored,) * 2], "reflect", reflect_type="odd")
-            spectrum = scipy.fft.rfft(padded, n_fft)
-            spectrum *= response
-            rows[:] = scipy.fft.irfft(spectrum, n_fft)[:, start : start + n_times]
+    result = np.empty(signal.data.shape, dtype)
+    for trial, first in product(range(len(result)), range(0, len(signal.labels), _GROUP)):
+        part = (trial, slice(first, first + _GROUP))
+        rows = _normalised(signal, dtype, part)
+        padded = np.pad(rows, [(0, 0), (n_mirrored,) * 2], "reflect", reflect_type="odd")
+        spectrum = scipy.fft.rfft(padded, n_fft)
+        spectrum *= response
+        filtered = scipy.fft.irfft(spectrum, n_fft, overwrite_x=True)
+        result[part] = filtered[:, start : start + n_times]
     return result
 
 
-def butterworth_filtered(signal: Signal, band: Band | None) -> Array:
-    """Return the data through a fourth-order Butterworth filter run both ways, or only centred."""
+def butterworth_filtered(signal: Signal, band: Band | None, step: int = 1) -> Array:
+    """Return every `step`th sample after a fourth-order Butterworth filter run both ways.
+
+    The result is that of `scipy.signal.sosfiltfilt`, which is slower as it takes channels one by
+    one. With no band, the data are only centred.
+    """
     if band is None:
-        return signal.centred()
+        return signal.centred()[..., ::step]
+    from tvb_ext_rhythms.analysis._kernels import filter_both_ways
+
     low, high = _passband(signal, band)
     edges, kind = ((low, high), "bandpass") if low else (high, "lowpass")
     sections = scipy.signal.butter(4, edges, kind, fs=signal.rate, output="sos")
-    padding = min(3 * (2 * len(sections) + 1), signal.n_times - 1)
-    result = signal.centred()
-    for trial in result:
-        for rows in np.array_split(trial, -(-len(trial) // 8)):
-            rows[:] = scipy.signal.sosfiltfilt(sections, rows, padlen=padding)
-    return result
+    n = min(3 * (2 * len(sections) + 1), signal.n_times - 1)
+    rows = signal.data.reshape(-1, signal.n_times)
+    padded = np.empty((signal.n_times + 2 * n, len(rows)))
+    middle = copy_transposed(rows, padded[n:-n])
+    middle -= rows.mean(axis=-1)
+    padded[:n], padded[-n:] = 2 * middle[0] - middle[n:0:-1], 2 * middle[-1] - middle[-2::-1][:n]
+    filter_both_ways(sections, scipy.signal.sosfilt_zi(sections), padded)
+    return copy_transposed(middle[::step]).reshape(*signal.data.shape[:2], -1)
 
 
 def quadrature(data: Array) -> Array:
@@ -115,6 +129,13 @@ def quadrature(data: Array) -> Array:
     spectrum = scipy.fft.rfft(data)
     spectrum *= -1j
     return np.asarray(scipy.fft.irfft(spectrum, data.shape[-1], overwrite_x=True))
+
+
+def _normalised(signal: Signal, dtype: type, part: Any = ...) -> Array:
+    """Remove the mean and the scale in double precision, after which single precision is safe."""
+    data, size = signal.data[part], (signal.ends[1][part] - signal.ends[0][part])[..., None]
+    centred = data - data.mean(axis=-1, keepdims=True)
+    return np.multiply(centred, 1 / np.where(size > 0, size, 1), out=np.empty(data.shape, dtype))
 
 
 def _passband(signal: Signal, band: Band) -> tuple[float, float]:

@@ -62,7 +62,7 @@ def dfc(
         axis, title = "time", describe("dFC", band)
     if pairs.shape[1] < 3:
         raise ValueError("dfc needs three or more regions.")
-    if (np.ptp(pairs, axis=1) < 1e-12 * np.abs(pairs).max()).any() or not pairs.any():
+    if (np.ptp(pairs, axis=1) <= 1e-5 * np.abs(pairs).max()).any():
         raise ValueError(
             "All pairs have the same value in some window, so there is nothing to correlate. "
             "Identical regions do this: add noise."
@@ -110,7 +110,8 @@ def _sliding_pairs(
         )
     check_cycles("window", length, band, signal.rate)
     upper = np.triu_indices(len(signal.labels), 1)
-    matrices = in_windows(locking, fir_filtered(signal, band)[..., :-1], length, stride)
+    filtered = fir_filtered(signal, band, np.float32)
+    matrices = in_windows(locking, filtered[..., :-1], length, stride)
     return np.array([matrix[upper] for matrix in matrices]), signal.times[starts + length // 2]
 
 

@@ -15,11 +15,13 @@ from tvb_ext_rhythms.analysis._bands import (
     quadrature,
 )
 from tvb_ext_rhythms.analysis._fc import correlation
+from tvb_ext_rhythms.analysis._kernels import NO_LAG, UNROLL, orthogonal_sums, unit_phasors
 from tvb_ext_rhythms.analysis._signal import (
     Array,
     Length,
     Signal,
     Variable,
+    copy_transposed,
     read_signal,
     spread,
     standardised,
@@ -86,12 +88,12 @@ def aec(
     step = 1
     if band is not None:
         step = max(1, int(signal.rate / max(_LOWEST_RATE, 4 * band_edges(band, signal.rate)[1])))
-    filtered = butterworth_filtered(signal, band)[..., ::step]
+    filtered = butterworth_filtered(signal, band, step)
     windows = _windows(signal, band, window, edge, step)
     total = np.zeros((len(signal.labels),) * 2)
+    live = ~signal.flat()
     for real in filtered:
         if method == "symmetric":
-            live = ~signal.flat()
             real[live] = symmetrically_orthogonalised(real[live])
         real = real / spread(real)
         imag = quadrature(real)
@@ -109,16 +111,17 @@ def symmetrically_orthogonalised(data: Array) -> Array:
     """Return the mutually orthogonal rows that lie closest to the rows of `data`."""
     if not len(data):
         return data
-    # All the iterations can work on the small triangular factor in place of the long signals.
-    factor = np.linalg.qr(data.T, mode="r")
-    sizes = np.linalg.norm(factor, axis=0)
-    rank = np.linalg.matrix_rank(factor / np.where(sizes > 0, sizes, 1), tol=1e-6)
+    # Any square root of the Gram matrix can stand in for the long signals in the iterations.
+    sizes = spread(data)
+    eigenvalues, vectors = np.linalg.eigh(data @ data.T / (sizes * sizes.T))
+    rank = np.count_nonzero(eigenvalues > 1e-12 * eigenvalues[-1])
     if rank < len(data):
         raise ValueError(
             f"Symmetric orthogonalisation needs independent signals, but these {len(data)} span "
             f"only {rank} dimensions. An average reference, sources from fewer sensors or a short "
             "series do this. Use fewer regions, a longer series, or orthogonalize='pairwise'."
         )
+    factor = (sizes * vectors * np.sqrt(eigenvalues)).T
     lengths = np.ones(len(data))
     for _ in range(_MOST_ITERATIONS):
         left, _, right = np.linalg.svd(factor * lengths)
@@ -151,14 +154,16 @@ def _windows(
 
 def _pairwise(real: Array, imag: Array, absolute: bool) -> Array:
     """Correlate each envelope with that of every other signal's part orthogonal to it."""
-    from tvb_ext_rhythms.analysis._pairs import orthogonal_sums, unit_phasors
-
-    envelope = np.ascontiguousarray(standardised(np.sqrt(real**2 + imag**2)).T)
-    real, imag = np.ascontiguousarray(real.T), np.ascontiguousarray(imag.T)
-    cos, sin = unit_phasors(real, imag)
-    mean, square, covariance = np.divide(orthogonal_sums(real, imag, cos, sin, envelope), len(real))
+    n_channels, n_times = real.shape
+    columns = np.zeros((3, n_times + -n_times % UNROLL, n_channels))
+    envelope = standardised(np.sqrt(real**2 + imag**2))
+    for rows, target in zip((real, imag, envelope), columns, strict=True):
+        copy_transposed(rows, target[:n_times])
+    cos, sin = unit_phasors(columns[0], columns[1])
+    sums = orthogonal_sums(columns[0], columns[1], cos, sin, columns[2])
+    mean, square, covariance = np.divide(sums, n_times)
     variance = square - mean**2
-    varies = variance > 1e-12 * square
+    varies = (variance > 1e-12 * square) & (mean > NO_LAG)
     directed = np.where(varies, covariance, 0) / np.sqrt(np.where(varies, variance, 1))
     if absolute:
         directed = np.abs(directed)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from tvb_ext_rhythms._checks import Regions, check_option
 from tvb_ext_rhythms.analysis._bands import Band, check_cycles, describe, fir_filtered, quadrature
-from tvb_ext_rhythms.analysis._pairs import lag_sums, unit_phasors
+from tvb_ext_rhythms.analysis._kernels import lag_sums, unit_phasors
 from tvb_ext_rhythms.analysis._signal import Array, Length, Signal, Variable, read_signal, spread
 
 if TYPE_CHECKING:
@@ -57,11 +57,13 @@ def plv(
 
     Notes
     -----
-    Unrelated signals score above 0, and more so in short epochs and narrow bands: about 0.18 in
-    alpha with 4 s epochs. Compare only values from the same settings.
+    Unrelated signals score above 0, and more so in short epochs and narrow bands: white noise gives
+    0.15 in alpha with 4 s epochs. Compare only values from the same settings.
+
+    Once the mean is removed the work is done in single precision, which is good to about 1e-6.
     """
     signal = read_signal(ts, variable, regions)
-    values, axes = _connectivity(locking, signal, band, epoch, over)
+    values, axes = _connectivity(locking, signal, band, epoch, over, np.float32)
     return signal.matrix(values, "plv", describe("PLV", band), **axes)
 
 
@@ -136,22 +138,27 @@ def in_windows(measure: Measure, data: Array, length: int, step: int) -> Iterato
 
 
 def locking(real: Array, imag: Array) -> Array:
-    """Return the phase locking values, from one real matrix product."""
-    n = len(real)
-    phasors = unit_phasors(real, imag).reshape(2 * n, -1)
-    sums = phasors @ phasors.T
-    result = np.hypot(sums[:n, :n] + sums[n:, n:], sums[n:, :n] - sums[:n, n:]) / real.shape[-1]
+    """Return the phase locking values, from two real matrix products."""
+    cos, sin = unit_phasors(real, imag)
+    cross = (sin @ cos.T).astype(float)
+    cos += sin
+    result = np.hypot(cos @ cos.T - (cross + cross.T), cross - cross.T) / real.shape[-1]
     np.fill_diagonal(result, 1)
     return np.minimum(result, 1)
 
 
 def _connectivity(
-    measure: Measure, signal: Signal, band: Band | None, epoch: Length, over: Over
+    measure: Measure,
+    signal: Signal,
+    band: Band | None,
+    epoch: Length,
+    over: Over,
+    dtype: type = np.float64,
 ) -> tuple[Array, dict[str, Array]]:
     """Return a measure's values, and the axes that they have before the two of channels."""
     if check_option("over", over, ["time", "trials"]) == "time":
         length = signal.samples("epoch", epoch, EPOCH)
-        filtered = fir_filtered(signal, band)
+        filtered = fir_filtered(signal, band, dtype)
         check_cycles("epoch", length, band, signal.rate)
         return _mean(in_windows(measure, filtered, length, length)), {}
     if len(signal.data) < 2:
@@ -161,7 +168,7 @@ def _connectivity(
         )
     if epoch not in ("auto", None):
         raise ValueError("epoch cuts a series for over='time'. With over='trials', leave it out.")
-    filtered = fir_filtered(signal, band)
+    filtered = fir_filtered(signal, band, dtype)
     real, imag = (np.ascontiguousarray(part.T) for part in (filtered, quadrature(filtered)))
     values = np.empty((signal.n_times, len(signal.labels), len(signal.labels)))
     for sample in range(signal.n_times):

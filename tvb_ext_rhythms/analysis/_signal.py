@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -58,13 +59,18 @@ class Signal:
     def squared_unit(self) -> str:
         return f"{self.unit}²" if self.unit.replace(".", "").isalpha() else f"({self.unit})²"
 
+    @cached_property
+    def ends(self) -> tuple[Array, Array]:
+        """The minimum and maximum of each trial and channel."""
+        return self.data.min(axis=-1), self.data.max(axis=-1)
+
     def centred(self) -> Array:
         """Return the data with each trial's mean removed."""
         return self.data - self.data.mean(axis=-1, keepdims=True)
 
     def flat(self) -> NDArray[np.bool_]:
         """Return, per channel, whether it moves by no more than rounding in some trial."""
-        low, high = self.data.min(axis=-1), self.data.max(axis=-1)
+        low, high = self.ends
         return np.asarray((high - low <= 1e-14 * np.maximum(-low, high)).any(axis=0))
 
     def samples(
@@ -164,7 +170,7 @@ def read_signal(
     if data.shape[-1] > 1 and not _series.is_epochs(ts):
         data = data.sum(axis=-1, keepdims=True, dtype=float)
     signal = Signal(
-        data=_time_last(data),
+        data=copy_transposed(data),
         rate=_series.sample_rate(ts),
         times=_series.times(ts),
         labels=labels,
@@ -183,6 +189,15 @@ def labelled(
     coords = {axis: (axis, ticks, _AXIS_LABELS.get(axis, {})) for axis, ticks in axes.items()}
     attrs = {"long_name": long_name, "units": units}
     return xr.DataArray(values, coords, tuple(axes), name=name, attrs=attrs)
+
+
+def copy_transposed(data: NDArray[Any], out: Array | None = None) -> Array:
+    """Copy the transpose of `data` in blocks that fit the cache, which is several times faster."""
+    result = np.empty(data.shape[::-1]) if out is None else out
+    source, target = (data, result.T) if len(data) >= len(result) else (data.T, result)
+    for start in range(0, len(source), 256):
+        target[start : start + 256] = source[start : start + 256]
+    return result
 
 
 def standardised(data: Array) -> Array:
@@ -213,17 +228,9 @@ def _variable_position(variable: Variable, names: list[str]) -> int:
     return int(variable)
 
 
-def _time_last(data: NDArray[Any]) -> Array:
-    """Return a transposed copy, made in blocks that fit the cache: several times faster."""
-    result = np.empty(data.shape[::-1])
-    for start in range(0, len(data), 256):
-        result[..., start : start + 256] = data[start : start + 256].T
-    return result
-
-
 def _check_finite(signal: Signal) -> None:
-    finite = np.isfinite(signal.data)
-    if not finite.all():
+    if not np.isfinite(signal.ends).all():
+        finite = np.isfinite(signal.data)
         trial, channel, sample = np.unravel_index(finite.argmin(), finite.shape)
         value = signal.data[trial, channel, sample]
         where = f" of trial {trial}" if len(signal.data) > 1 else ""
