@@ -1,0 +1,55 @@
+"""Saving EEG in the formats that EEG software reads."""
+
+from typing import Any
+
+import mne
+from tvb.datatypes.time_series import TimeSeries
+
+from tvb_ext_rhythms._files import PathLike, check_new, writing
+from tvb_ext_rhythms.io._mne import to_mne
+
+
+def save_eeg(
+    ts: TimeSeries, path: PathLike, overwrite: bool = False, *, variable: str | int | None = None
+) -> None:
+    """Write continuous EEG as FIF or EDF, according to the file's ending.
+
+    Parameters
+    ----------
+    ts : TimeSeries
+        In volts or a part of one, as `head.ScalpEEG` records it.
+    path : path-like
+        Ending in ".fif" (MNE prefers "_eeg.fif" or "_raw.fif") or ".edf". FIF keeps the electrodes'
+        positions, the start time and the tags. EDF keeps the names alone, in 16 bits, and needs a
+        whole number of seconds at a whole number of Hz.
+    overwrite : bool
+        Replace a file that exists.
+    variable : str | int | None
+        The variable's name or position. None is the first.
+    """
+    target = check_new(path, overwrite)
+    if target.suffix not in (".fif", ".edf"):
+        raise ValueError(f"path must end in '.fif' or '.edf', got {target.name!r}.")
+    raw = to_mne(ts, "raw", variable=variable)
+    if set(raw.get_channel_types()) != {"eeg"}:
+        raise TypeError(
+            f"save_eeg takes EEG, got a {type(ts).__name__}. Record with head.ScalpEEG, or keep "
+            "other signals with io.save."
+        )
+    with writing(target, overwrite) as partial:
+        if target.suffix == ".edf":
+            _check_edf(raw)
+            mne.export.export_raw(partial, raw, physical_range="channelwise", verbose="warning")
+        elif raw.n_times * len(raw.ch_names) * 4 > 2e9:  # MNE would split it over several files
+            raise ValueError("The EEG is too large for one FIF file. Use io.to_mne(ts).save(path).")
+        else:
+            raw.save(partial, verbose="error")
+
+
+def _check_edf(raw: Any) -> None:
+    rate = raw.info["sfreq"]
+    if not rate.is_integer() or raw.n_times % rate:
+        raise ValueError(
+            f"EDF would pad or retime {raw.n_times / rate:g} s at {rate:g} Hz. Record whole "
+            "seconds at a whole number of Hz, or save as '.fif'."
+        )
