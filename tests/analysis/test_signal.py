@@ -129,7 +129,7 @@ def test_filters_match_mne_and_scipy(n_times, n_channels, band, rate):
     signal = read_signal(as_time_series(data, rate))
     centred = (data - data.mean(axis=0)).T
     expected = mne.filter.filter_data(centred, rate, band[0] or None, band[1], verbose="error")
-    scale = np.ptp(centred, axis=-1, keepdims=True)
+    scale = np.ptp(centred, axis=-1, keepdims=True).max(axis=0)
     np.testing.assert_allclose(fir_filtered(signal, band) * scale, expected, atol=1e-12)
 
     design = (band, "bandpass") if band[0] else (band[1], "lowpass")

@@ -1,9 +1,7 @@
 """Named frequency bands, band-pass filters and the analytic signal."""
 
 from collections.abc import Mapping
-from itertools import product
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -89,14 +87,14 @@ def fir_filtered(signal: Signal, band: Band | None, dtype: type = np.float64) ->
     response = scipy.fft.rfft(kernel, n_fft).astype(np.result_type(dtype, np.complex64))
     start = n_mirrored + half
     result = np.empty(signal.data.shape, dtype)
-    for trial, first in product(range(len(result)), range(0, len(signal.labels), _GROUP)):
-        part = (trial, slice(first, first + _GROUP))
-        rows = _normalised(signal, dtype, part)
-        padded = np.pad(rows, [(0, 0), (n_mirrored,) * 2], "reflect", reflect_type="odd")
+    for first in range(0, len(signal.labels), _GROUP):
+        channels = slice(first, first + _GROUP)
+        rows = _normalised(signal, dtype, channels)
+        padded = np.pad(rows, [(0, 0), (0, 0), (n_mirrored,) * 2], "reflect", reflect_type="odd")
         spectrum = scipy.fft.rfft(padded, n_fft)
         spectrum *= response
         filtered = scipy.fft.irfft(spectrum, n_fft, overwrite_x=True)
-        result[part] = filtered[:, start : start + n_times]
+        result[:, channels] = filtered[..., start : start + n_times]
     return result
 
 
@@ -131,9 +129,11 @@ def quadrature(data: Array) -> Array:
     return np.asarray(scipy.fft.irfft(spectrum, data.shape[-1], overwrite_x=True))
 
 
-def _normalised(signal: Signal, dtype: type, part: Any = ...) -> Array:
+def _normalised(signal: Signal, dtype: type, channels: slice = slice(None)) -> Array:
     """Remove the mean and the scale in double precision, after which single precision is safe."""
-    data, size = signal.data[part], (signal.ends[1][part] - signal.ends[0][part])[..., None]
+    data = signal.data[:, channels]
+    # All trials share a channel's scale, since wPLI over trials weighs them by their amplitude.
+    size = (signal.ends[1] - signal.ends[0]).max(axis=0)[channels, None]
     centred = data - data.mean(axis=-1, keepdims=True)
     return np.multiply(centred, 1 / np.where(size > 0, size, 1), out=np.empty(data.shape, dtype))
 
