@@ -1,0 +1,65 @@
+"""The AdEx whole brain of Goldman et al. (2023)."""
+
+from typing import Any
+
+from tvb.datatypes.connectivity import Connectivity
+from tvb.datatypes.patterns import SpatioTemporalPattern
+from tvb.simulator.simulator import Simulator
+
+from tvb_ext_rhythms._checks import check_number
+from tvb_ext_rhythms.models.adex import AdExMeanField
+from tvb_ext_rhythms.presets._assemble import (
+    Monitors,
+    Seed,
+    assemble,
+    common_arguments,
+    own_connectivity,
+    white_noise,
+    with_parameters,
+)
+
+
+@common_arguments
+def goldman_2023(
+    connectivity: Connectivity | str | None = None,
+    *,
+    g: float = 0.25,
+    speed: float = 4.0,
+    dt: float = 0.1,
+    noise: float = 1.0,
+    seed: Seed = None,
+    stimulus: SpatioTemporalPattern | None = None,
+    monitors: Monitors = None,
+    compiled: bool = True,
+    **model_parameters: Any,
+) -> Simulator:
+    """Return a network of `AdExMeanField` regions that is awake, or asleep with ``b_e=60``.
+
+    It records E (kHz) and integrates by Heun's method, as the authors did. It takes 2000 ms to
+    settle. The authors' own network is ``goldman_2023("ql68", g=0.3)``.
+
+    Parameters
+    ----------
+    connectivity : Connectivity | str | None
+        Or the name of a dataset; "tvb68_goldman" by default. Its weights are used as they are,
+        and the default `g` suits columns that sum to 1.
+    g : float
+        Global coupling, the paper's S. The model's own ``g``, its share of inhibitory cells, is
+        set on ``sim.model``.
+    {common}
+    """
+    connectivity = own_connectivity(connectivity, "tvb68_goldman", speed)
+    model = with_parameters(AdExMeanField(), model_parameters, connectivity)
+    return assemble(
+        "goldman_2023",
+        model,
+        connectivity,
+        gain=check_number("g", g),
+        scheme="heun",
+        dt=dt,
+        noise=white_noise([float(name == "ou") for name in model.variables], noise),
+        seed=seed,
+        stimulus=stimulus,
+        monitors=monitors,
+        compiled=compiled,
+    )
