@@ -2,6 +2,7 @@ from . import analysis as analysis
 from . import connectome as connectome
 from . import datasets as datasets
 from . import explore as explore
+from . import gui as gui
 from . import head as head
 from . import io as io
 from . import models as models

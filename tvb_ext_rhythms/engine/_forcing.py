@@ -79,7 +79,9 @@ class Forcing:
             draws = _coloured(noise, (n_steps, *self._shape))
         else:
             draws = noise.white((n_steps, *self._shape))
-        return np.ascontiguousarray(draws[:, self._noisy, :, 0], dtype=float)
+        # The reshape checks the size, which the compiled loop does not.
+        draws = draws.reshape(n_steps, *self._shape[:2])
+        return np.ascontiguousarray(draws[:, self._noisy], dtype=float)
 
     def _trace_noise(self, graph: Graph) -> list[Any]:
         if not self._drawn_in_loop:

@@ -13,7 +13,7 @@ from tvb.simulator.monitors import AfferentCoupling, Bold, Projection, SpatialAv
 
 import tvb_ext_rhythms
 from tvb_ext_rhythms import _series
-from tvb_ext_rhythms.engine._recorders import steps_per_sample
+from tvb_ext_rhythms.engine._recorders import reducer_of, steps_per_sample
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.monitors.base import BlockMonitor
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
@@ -34,7 +34,9 @@ def time_series(
     series.time = times
     series.start_time = float(times[0]) if len(times) else 0.0
     period = steps_per_sample(monitor) * sim.integrator.dt
-    series.sample_period = float(f"{period or np.diff(times).mean():.12g}")
+    if reducer_of(monitor) is None and len(times) > 1:
+        period = np.diff(times).mean()
+    series.sample_period = float(f"{period:.12g}")
     names = _variable_names(sim, monitor, samples.shape[1])
     series.labels_dimensions = {series.labels_ordering[1]: names}
     if isinstance(series, TimeSeriesRegion) or isinstance(monitor, Projection):

@@ -1,2 +1,9 @@
+from ._calibrate import calibrate_gain as calibrate_gain
+from ._fit import fit_fc as fit_fc
+from ._fit import fit_spectrum as fit_spectrum
+from ._search import Fit as Fit
+from ._spiking import SpikingRun as SpikingRun
+from ._spiking import simulate_spiking as simulate_spiking
 from ._sweep import load_sweep as load_sweep
 from ._sweep import sweep as sweep
+from ._trials import run_trials as run_trials

@@ -3,5 +3,8 @@ from .base import RhythmModel as RhythmModel
 from .ctwc import CTWC as CTWC
 from .inputs import Inputs as Inputs
 from .jansen_rit import ThalamicJansenRit as ThalamicJansenRit
+from .shot_noise import ShotNoiseMeanField as ShotNoiseMeanField
+from .shot_noise import ShotNoiseUnit as ShotNoiseUnit
 from .traits import Parameter as Parameter
 from .traits import Variable as Variable
+from .wendling import WendlingTCS as WendlingTCS

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import butter, sosfilt_zi
+from scipy.signal import butter, cheby2, sosfilt_zi
 from tvb.basic.neotraits.api import Float
 from tvb.datatypes.time_series import TimeSeries
 
@@ -13,6 +13,7 @@ from tvb_ext_rhythms.monitors._kernels import flat, run_sections, window_means
 from tvb_ext_rhythms.monitors.base import Block, BlockMonitor, Samples
 
 _ORDER = 4
+_MIRROR_DB = 40  # which leaves phases right to 0.01 rad
 _BAND_PASS_ROWS = 2 * _ORDER  # two values for each of the band-pass filter's sections
 
 
@@ -79,7 +80,7 @@ class Synchrony(_BandMonitor):
     """The Kuramoto order parameter of all regions' phases in a band, from 0 to 1.
 
     Phases come from causal filters, so the result follows a change late by about
-    1250 / (high - low) ms. A region with no signal in the band has no phase, and adds nothing.
+    900 / (high - low) ms. A region with no signal in the band has no phase, and adds nothing.
 
     Parameters
     ----------
@@ -92,13 +93,11 @@ class Synchrony(_BandMonitor):
     def config_for_sim(self, simulator: Any) -> None:
         super().config_for_sim(simulator)
         self._start_filter(simulator, more_rows=2 * _ORDER)
-        # A low-pass filter moved up to the band passes its positive frequencies alone.
-        centre = (self.low + self.high) / 2
-        low_pass = butter(
-            _ORDER, min(self.high - self.low, centre), fs=1000 / self.dt, output="sos"
-        )
-        turn = np.exp(2j * np.pi * centre * self.dt / 1000)
-        self._one_sided = low_pass * np.tile(turn ** np.arange(3), 2)
+        # A high-pass filter moved down to the band's mirror image removes its negative frequencies.
+        centre, half_width = (self.low + self.high) / 2, (self.high - self.low) / 2
+        notch = cheby2(_ORDER, _MIRROR_DB, half_width, "highpass", fs=1000 / self.dt, output="sos")
+        turn = np.exp(-2j * np.pi * centre * self.dt / 1000)
+        self._one_sided = notch * np.tile(turn ** np.arange(3), 2)
 
     def reduce(self, first_step: int, block: Block) -> Samples:
         analytic = self._band_passed(block).astype(complex)

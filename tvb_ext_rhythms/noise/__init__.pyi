@@ -1,1 +1,2 @@
+from .shot import ShotNoise as ShotNoise
 from .white import WhiteNoise as WhiteNoise

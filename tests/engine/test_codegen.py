@@ -1,0 +1,109 @@
+"""Traced and compiled NumPy code against NumPy and SciPy themselves."""
+
+import ctypes
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import scipy.special
+from numpy.testing import assert_allclose
+
+from tvb_ext_rhythms import presets, simulate
+from tvb_ext_rhythms.engine._codegen import compile_program
+from tvb_ext_rhythms.engine._tracing import Graph
+from tvb_ext_rhythms.noise._stream import standard_normal
+
+ULP = np.finfo(float).eps
+SPECIAL = np.array([np.nan, np.inf, -np.inf, 0.0, 1.0, -1.0, 1e300, -1e300])
+rng = np.random.default_rng(0)
+
+
+def compiled(function, values, kind="float"):
+    graph = Graph(len(values))
+    given, result = graph.reserve(2)
+    program = graph.program({result: function(graph.row(given, kind))})
+    workspace = np.zeros((graph.n_rows, len(values)))
+    workspace[given] = values.view(float)
+    for row, constant in graph.constant_rows.items():
+        workspace[row] = constant
+    scalars = np.concatenate([*graph.scalars, [0.0]])
+    kernel = compile_program(program, len(values), 8)
+    call = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(kernel.address)
+    call(workspace.ctypes.data, scalars.ctypes.data, None)
+    return workspace[result]
+
+
+@pytest.mark.parametrize(
+    ("function", "values", "relative", "absolute"),
+    [
+        (np.exp, rng.uniform(-708, 709.7, 80_000), 4 * ULP, 0),
+        (np.log, np.exp(rng.uniform(-740, 709, 80_000)), 4 * ULP, 0),
+        (np.log, rng.uniform(0.5, 2, 80_000), 4 * ULP, 0),
+        (np.sin, rng.uniform(-1e6, 1e6, 80_000), 0, 4 * ULP),
+        (np.cos, rng.uniform(-1e6, 1e6, 80_000), 0, 4 * ULP),
+        (np.sin, rng.normal(0, 1e-8, 800), 4 * ULP, 0),
+        (scipy.special.expit, rng.uniform(-700, 700, 80_000), 4 * ULP, 0),
+        (scipy.special.erfc, rng.uniform(-6, 4, 80_000), 2e-14, 0),
+        (scipy.special.erfc, rng.uniform(4, 26, 80_000), 2e-13, 0),
+        (scipy.special.ndtr, rng.uniform(-5, 5, 800), 2e-14, 0),
+    ],
+)
+def test_vector_functions_are_accurate(function, values, relative, absolute):
+    assert_allclose(compiled(function, values), function(values), rtol=relative, atol=absolute)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        *(np.exp, np.log, np.sqrt, np.sign, np.tanh, scipy.special.erfc, scipy.special.expit),
+        lambda x: np.maximum(x, 0.5),
+        lambda x: np.minimum(0.5, x),
+        lambda x: np.clip(x, -0.5, 0.5),
+        lambda x: np.heaviside(x, 0.3),
+    ],
+)
+def test_nan_and_infinity_come_out_as_in_numpy(function):
+    with np.errstate(all="ignore"):
+        assert_allclose(compiled(function, SPECIAL), function(SPECIAL), rtol=2e-14, atol=1e-307)
+
+
+def augmented(x):
+    total = 2 * x
+    total += np.arange(64.0)
+    total /= 3
+    return total
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        augmented,
+        lambda x: x**2 + x**-3 + x**7 + x**0 + abs(x) ** 1.7 + 2**x + x ** np.array([2.0]),
+        lambda x: np.where((x > 0) & ~(x >= 1) | (x < -1), x, -x) + (x > 0.2) * 3,
+        lambda x: np.where(np.arange(64) % 2 == 0, x, 0) + np.logical_and(x, x <= 0),
+        lambda x: x % 0.7 + x % -0.7 + np.floor(x) + np.ceil(x) + np.rint(x),
+        lambda x: np.arctan(x) + np.log1p(np.square(x)) + scipy.special.erf(x) + np.ones_like(x),
+        lambda x: np.array([3]) / x / np.linspace(1, 2, 64) + x.astype(np.float32).astype(float),
+    ],
+)
+def test_expressions_mean_what_they_mean_in_numpy(function):
+    values = np.random.default_rng(1).normal(size=64)
+    assert_allclose(compiled(function, values), function(values), rtol=1e-13)
+
+
+def test_compiled_normals_are_numpys():
+    keys = np.arange(8000, dtype=np.uint64)
+    assert_allclose(compiled(standard_normal, keys, "bits"), standard_normal(keys), atol=1e-14)
+
+
+def test_a_processor_without_wide_vectors_gives_the_same_run(tmp_path):
+    script = (
+        "import sys, numpy; from tvb_ext_rhythms import presets, simulate;"
+        "numpy.save(sys.argv[1], simulate(presets.griffiths_2020(I_o=1.5, seed=0), 300).data)"
+    )
+    generic = {**os.environ, "NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", script, tmp_path / "run.npy"], env=generic, check=True)
+    here = simulate(presets.griffiths_2020(I_o=1.5, seed=0), 300).data
+    assert_allclose(np.load(tmp_path / "run.npy"), here, atol=1e-6)
