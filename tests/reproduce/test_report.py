@@ -61,6 +61,10 @@ def test_the_verdict_follows_from_the_numbers(ours, test, verdict):
     assert bool(claim.reason) == (verdict == "not checked")
 
 
+def test_rounding_does_not_hide_why_a_claim_fails():
+    assert Claim("A claim.", "", [8.9996, 10.123], between=(9, 11)).result == "8.9996 to 10.1"
+
+
 def test_a_claim_needs_a_test_or_a_reason():
     with pytest.raises(ValueError, match="needs a test"):
         Claim("A claim.", "", 1)

@@ -87,7 +87,8 @@ def aec(
     signal = read_signal(ts, variable, regions)
     step = 1
     if band is not None:
-        step = max(1, int(signal.rate / max(_LOWEST_RATE, 4 * band_edges(band, signal.rate)[1])))
+        thinned_rate = max(_LOWEST_RATE, 4 * band_edges(band, signal.rate)[1])
+        step = max(1, int(signal.rate / thinned_rate + 1e-6))
     filtered = butterworth_filtered(signal, band, step)
     windows = _windows(signal, band, window, edge, step)
     total = np.zeros((len(signal.labels),) * 2)

@@ -61,7 +61,7 @@ def brain_map(
     Parameters
     ----------
     values : DataArray | dict | array, shape (n_regions,)
-        Matched by label where they have labels. Regions that are left out or NaN stay hollow.
+        Matched by label where they have labels. Regions that are left out or NaN get a small ring.
     connectivity : Connectivity
         Gives the labels and the centres.
     views : str | sequence of str
@@ -81,12 +81,14 @@ def brain_map(
     centres, sides_known = anatomical_centres(connectivity.centres, labels)
     named_side = _matches(_RIGHT, labels).astype(int) - _matches(_LEFT, labels)
     sides = np.where(named_side, named_side, np.sign(centres[:, 0].round(1)))
+    # Where dots overlap, the more unusual value lies on top.
+    unusual = np.abs(data - np.ma.median(np.ma.masked_invalid(data)))
     chosen = [views] if isinstance(views, str) else list(views)
     dots, outlines, shown, left_edge = [], [], [], 0.0
     for view in chosen:
         points = centres @ _VIEWS[check_option("view", view, _VIEWS)].T
         near = np.flatnonzero(sides * _VIEWS[view][2, 0] >= 0)
-        near = near[np.argsort(points[near, 2])]
+        near = near[np.argsort(unusual[near], kind="stable")]
         outline = _outline(points[:, :2], cleft=view == "top")
         shift = np.array([left_edge - outline[:, 0].min(), 0])
         outlines.append(outline + shift)
@@ -102,7 +104,7 @@ def brain_map(
     size = (0.62 * brain_length) ** 2 / max(len(labels), 60)
     positions, colors = np.concatenate(dots), data[np.concatenate(shown)]
     known = np.isfinite(colors)
-    ax.scatter(*positions[~known].T, s=size / 2, facecolors="none", edgecolors="0.7", lw=0.6)
+    ax.scatter(*positions[~known].T, s=size / 5, facecolors="none", edgecolors="0.7", lw=0.6)
     scale = color_scale(data, cmap, limits)
     drawn = ax.scatter(*positions[known].T, s=size, c=colors[known], ec="0.3", lw=0.4, **scale)
     ax.set_aspect("equal")

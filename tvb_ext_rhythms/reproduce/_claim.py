@@ -107,8 +107,14 @@ class Claim:
         if self.verdict == NOT_CHECKED:
             return ""
         values = np.asarray(self.ours, dtype=float)
-        ends = dict.fromkeys(format_number(end) for end in (values.min(), values.max()))
+        ends = dict.fromkeys(self._format(end) for end in (values.min(), values.max()))
         return f"{' to '.join(ends)} {self.unit}".strip()
+
+    def _format(self, value: float) -> str:
+        """Show more digits where rounding onto a limit would seem to contradict the verdict."""
+        limits = [end for end in (*(self.between or ()), self.above, self.below) if end is not None]
+        close = format_number(value) in map(format_number, limits)
+        return format_number(value, 6 if close else 3)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the claim as plain values for JSON."""
@@ -129,9 +135,9 @@ class Claim:
         }
 
 
-def format_number(value: float) -> str:
-    """Return three significant digits, with no exponent between 0.0001 and a million."""
-    text = f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value + 0.0:.3g}"
+def format_number(value: float, digits: int = 3) -> str:
+    """Return significant digits, with no exponent between 0.0001 and a million."""
+    text = f"{value:.0f}" if 10 ** (digits - 1) <= abs(value) < 1e6 else f"{value:z.{digits}g}"
     return text.replace("e-0", "e-").replace("e+0", "e").replace("-", "−")
 
 
