@@ -39,6 +39,10 @@ class Shells:
     conductivities: Floats
 
     @cached_property
+    def _placed(self) -> dict[tuple[str, Size], tuple[Floats, Floats]]:
+        return {}
+
+    @cached_property
     def _transfer(self) -> _bem.Singles:
         return _bem.cached_transfer(self.surfaces, self.conductivities)
 
@@ -56,22 +60,27 @@ class Shells:
 
     def contacts(self, sizes: Mapping[str, Size]) -> Floats:
         """Return each electrode's weights on the scalp's vertices, refusing any that overlap."""
-        footprints = {name: self.footprint(name, size) for name, size in sizes.items()}
-        for first, second in combinations(footprints, 2):
+        placed = {name: self._place(name, size) for name, size in sizes.items()}
+        for first, second in combinations(placed, 2):
             if not sizes[first] and not sizes[second]:
                 continue
-            gap = KDTree(footprints[first]).query(footprints[second])[0].min()
+            gap = KDTree(placed[first][0]).query(placed[second][0])[0].min()
             if gap < 0.75 * _PAD_SPACING:
                 raise ValueError(
                     f"The electrodes at {first} and {second} overlap. "
                     "Move them apart or make them smaller."
                 )
-        scalp = self.surfaces[2]
-        weights = np.zeros((len(footprints), len(scalp.vertices)))
-        for row, points in zip(weights, footprints.values(), strict=True):
+        return np.array([weights for _, weights in placed.values()])
+
+    def _place(self, name: str, size: Size) -> tuple[Floats, Floats]:
+        """Return an electrode's footprint and weights, which every trial of a sweep asks for."""
+        if (name, size) not in self._placed:
+            scalp, points = self.surfaces[2], self.footprint(name, size)
             triangles, shares = scalp.nearest(points)
-            np.add.at(row, scalp.triangles[triangles], shares / len(points))
-        return weights
+            weights = np.zeros(len(scalp.vertices))
+            np.add.at(weights, scalp.triangles[triangles], shares / len(points))
+            self._placed[name, size] = points, weights
+        return self._placed[name, size]
 
     def _seen_from_inside(self, contacts: Floats) -> Floats:
         touched = np.atleast_2d(contacts).any(axis=0)
