@@ -96,6 +96,7 @@ def test_an_ambiguous_mark_is_settled_by_an_option(file):
         ("1,2,3\n2,1\n3,4,1\n", "Line 2 has 2 cells"),
         ("a,1,2,3\nb,2,1,4,5\nc,3,4,1\n", "Line 2 has 5 cells"),
         ("1,2,3\n2,x,4\n3,4,1\n", "Line 2: 'x' is not a number"),
+        ("#DIV/0!,5,3\n2,1,4\n3,4,1\n", "Line 1: '#DIV/0!' is not a number"),
         ("1,2,3\n2,1_0,4\n3,4,1\n", "'1_0' is not a number"),
         ("1,2,3\n2,1,\n3,4,1\n", "missing or not finite.*row 2, column 3"),
         ("1,2,3\n2,nan,4\n3,4,1\n", "row 2, column 2"),
@@ -134,6 +135,13 @@ def test_a_matlab_element_of_unknown_type_does_not_reach_scipy(file):
     tag = struct.pack("<II", 9, FULL.nbytes)
     with pytest.raises(ValueError, match=r"damaged.*unknown type 200"):
         io.read_matrix(file(content.replace(tag, struct.pack("<II", 200, FULL.nbytes))))
+
+
+def test_a_matlab_array_that_lacks_a_part_does_not_reach_scipy(file):
+    content = saved(scipy.io.savemat, {"w": FULL, "x": 1.0})
+    real, with_imaginary = (struct.pack("<III", 6, 8, flags) for flags in (6, 0x806))
+    with pytest.raises(ValueError, match=r"damaged.*do not add up"):
+        io.read_matrix(file(content.replace(real, with_imaginary, 1)))
 
 
 def test_what_unpacks_beyond_the_limit_is_refused(file, monkeypatch):
@@ -178,6 +186,11 @@ def test_files_of_labels(file, content):
     assert list(io.read_matrix(file(PLAIN), file(content)).region) == ["left a", "b", "c 2"]
 
 
+def test_labels_that_look_alike_match(file):
+    path = file(LABELLED.replace("a", "e\u0301\u00a0L", 1).replace("a", "\u00e9 L"))
+    assert io.read_matrix(path).region[0] == "\u00e9 L"
+
+
 def test_mrtrix_look_up_table(file):
     table = "0 ??? Unknown 0 0 0 0\n" + "".join(f"{i} L.{i} ctx-{i} 9 9 9 255\n" for i in (1, 2, 3))
     assert list(io.read_matrix(file(PLAIN), file(table)).region) == ["ctx-1", "ctx-2", "ctx-3"]
@@ -190,6 +203,7 @@ def test_mrtrix_look_up_table(file):
         ("a\nb\nc\nd\n", "4 labels for 3 regions. The first is 'a'"),
         ("1 a\n1 b\n2 c\n", "Several labels have the number 1"),
         ("9 a\n1 b\n4 c\n", "order of the regions is ambiguous"),
+        ("index,name\n1,\n2,\n3,\n", "Label 1 is blank"),
         ("a,x\nb,y\nc,z\n", "several columns could be the labels"),
     ],
 )

@@ -27,8 +27,12 @@ from tvb_ext_rhythms.io._content import (
 
 Arrays = dict[str, Any]  # None stands for an array that only unpickling could read
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+# Codes of MATLAB 5: types of element, classes of array, and the elements before a class's arrays.
 _MI_MATRIX, _MI_COMPRESSED = 14, 15
 _MI_DATA = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+_MX_CELL, _MX_STRUCT, _MX_OBJECT, _MX_SPARSE, _MX_FUNCTION, _MX_OPAQUE = 1, 2, 3, 5, 16, 17
+_MX_CONTAINERS = {_MX_CELL: 3, _MX_STRUCT: 5, _MX_OBJECT: 6, _MX_FUNCTION: 3, _MX_OPAQUE: 4}
+_MAX_ELEMENTS = 10**6
 
 
 def read_arrays(content: bytes) -> Arrays | None:
@@ -77,46 +81,67 @@ def _matlab(content: bytes, version: int) -> Arrays:
     with parsing("MATLAB"), warnings.catch_warnings():
         warnings.simplefilter("error")  # SciPy only warns of a variable that it cannot read
         if version == 5:
-            _check_elements(memoryview(content)[128:], "<" if content[126] == ord("I") else ">")
+            _check_matlab_5(content)
         variables = scipy.io.loadmat(BytesIO(content), simplify_cells=True)
         return dict(_flattened({k: v for k, v in variables.items() if not k.startswith("__")}))
 
 
-def _check_elements(data: memoryview, order: str, nested: bool = False) -> int:
-    """Return the unpacked size of MATLAB 5 elements, which SciPy's reader would take on trust."""
-    at = size = 0
+def _check_matlab_5(content: bytes) -> None:
+    """Check the sizes and types that SciPy's reader takes on trust, and may crash on."""
+    order, size = "<" if content[126] == ord("I") else ">", 0
+    for kind, payload in _elements(memoryview(content)[128:], order):
+        variables = [(kind, payload)]
+        if kind == _MI_COMPRESSED:
+            unpacked = zlib.decompressobj().decompress(payload, MAX_BYTES + 1)
+            check_size(size := size + len(unpacked))
+            variables = _elements(memoryview(unpacked), order)
+        for variable in variables:
+            _check_array(*variable, order)
+
+
+def _elements(data: memoryview, order: str) -> list[tuple[int, memoryview]]:
+    """Return the type and content of each element in a run of them."""
+    found, at = [], 0
     while at + 8 <= len(data):
         kind, length = struct.unpack_from(f"{order}II", data, at)
         if kind >> 16:  # a small element shares 8 bytes with its tag
-            kind, payload, at = kind & 0xFFFF, data[at + 4 : at + 8], at + 8
+            kind, length, start, at = kind & 0xFFFF, kind >> 16, at + 4, at + 8
         else:
-            payload = data[at + 8 : at + 8 + length]
-            if len(payload) < length:
-                raise ValueError("it ends early")
-            at += 8 + length + (0 if kind == _MI_COMPRESSED else -length % 8)
-        if kind == _MI_COMPRESSED and not nested:
-            unpacked = zlib.decompressobj().decompress(payload, MAX_BYTES + 1)
-            check_size(size + len(unpacked))
-            size += _check_elements(memoryview(unpacked), order, nested=True)
-        elif kind == _MI_MATRIX:
-            size += _check_matrix(payload, order)
-        elif kind in _MI_DATA:
-            size += len(payload) + 8
-        else:
+            start, at = at + 8, at + 8 + length + (0 if kind == _MI_COMPRESSED else -length % 8)
+        if start + length > min(at, len(data)):
+            raise ValueError("it ends early")
+        if kind not in (*_MI_DATA, _MI_MATRIX, _MI_COMPRESSED):
             raise ValueError(f"it has an element of the unknown type {kind}")
-        check_size(size)
-    return size
+        found.append((kind, data[start : start + length]))
+        if len(found) > _MAX_ELEMENTS:
+            raise Refused("It holds too many arrays. Save the matrix in a file of its own.")
+    return found
 
 
-def _check_matrix(payload: memoryview, order: str) -> int:
-    if len(payload) >= 32:
-        flags, _, kind, length = struct.unpack_from(f"{order}4I", payload, 8)
-        if kind == 5:  # the dimensions; MATLAB's own objects have none
-            shape = struct.unpack_from(f"{order}{length // 4}i", payload, 24)
-            sparse = flags & 0xFF == 5
-            if min(shape) < 0 or (not sparse and math.prod(shape) > len(payload)):
-                raise ValueError(f"an array of shape {shape} has only {len(payload)} bytes")
-    return _check_elements(payload, order, nested=True)
+def _check_array(kind: int, payload: memoryview, order: str) -> None:
+    if kind != _MI_MATRIX:
+        raise ValueError("an array is missing")
+    if not (parts := _elements(payload, order)):
+        return
+    (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
+    cls, is_complex = flags & 0xFF, bool(flags & 0x800)
+    # Every array begins with its flags, shape and name; MATLAB's own objects have no shape.
+    shape = [1] if cls == _MX_OPAQUE else np.frombuffer(parts[1][1], f"{order}i4").tolist()
+    count = math.prod(shape)
+    if cls in _MX_CONTAINERS:
+        n_data = _MX_CONTAINERS[cls]
+        if cls in (_MX_STRUCT, _MX_OBJECT):
+            (name_length,) = struct.unpack_from(f"{order}i", parts[n_data - 2][1])
+            count *= len(parts[n_data - 1][1]) // max(name_length, 1)
+        n_arrays = count
+    else:
+        n_data, n_arrays = (6 if cls == _MX_SPARSE else 4) + is_complex, 0
+    plausible = min(shape) >= 0 and (cls == _MX_SPARSE or math.prod(shape) <= len(payload))
+    in_place = len(parts[0][1]) == 8 and all(kind in _MI_DATA for kind, _ in parts[:n_data])
+    if not (plausible and in_place and len(parts) == n_data + n_arrays):
+        raise ValueError(f"the parts of an array of shape {tuple(shape)} do not add up")
+    for part in parts[n_data:]:
+        _check_array(*part, order)
 
 
 def _flattened(variables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

@@ -4,6 +4,7 @@ import bz2
 import codecs
 import gzip
 import re
+import unicodedata
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +20,7 @@ _MARKS = (  # UTF-32 first: its mark begins with that of UTF-16
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
-_COMMENT = re.compile(r'\s*"?(#(?!N/A)|%|//|sep=)')
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?])|%|//|sep=)')  # but not Excel's #DIV/0!
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x1a]")
 STREAMLINE_HINT = (
     "A list like this may hold one weight per streamline, as the weights.csv of MRtrix's tcksift2 "
@@ -156,9 +157,9 @@ def text_lines(content: bytes) -> list[tuple[int, str]]:
     ]
 
 
-def check_decoded(labels: list[str]) -> list[str]:
-    """Refuse labels in a code page that the file does not name."""
+def clean_labels(labels: list[str]) -> list[str]:
+    """Spell labels that look alike the same way, and refuse those in an unknown code page."""
     for label in labels:
         if "\ufffd" in label:
             raise ValueError(f"The label {label!r} is in an unknown encoding. Save it as UTF-8.")
-    return labels
+    return [" ".join(unicodedata.normalize("NFC", label).split()) for label in labels]

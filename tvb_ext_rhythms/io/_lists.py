@@ -14,7 +14,7 @@ from tvb_ext_rhythms.io._cells import (
     split,
     split_rows,
 )
-from tvb_ext_rhythms.io._content import check_decoded, text_lines
+from tvb_ext_rhythms.io._content import clean_labels, text_lines
 
 # Headings of a column of names, the likeliest first.
 _HEADINGS = [
@@ -38,7 +38,7 @@ def read_labels(content: bytes) -> list[str]:
     separator = marks[0] if marks else SPACE
     rows = [row.cells for row in split_rows(lines, separator)]
     if len(rows) <= 1:
-        return check_decoded([cell for row in rows for cell in row if cell])
+        return clean_labels([cell for row in rows for cell in row if cell])
     column, rows = _under_heading(rows, separator)
     if not rows:
         raise ValueError("There are no labels under the heading.")
@@ -47,7 +47,7 @@ def read_labels(content: bytes) -> list[str]:
         names = _spaced_names([row[numbered:] for row in rows])
     else:
         names = _column(rows, column, separator)
-    return check_decoded(_by_id([int(row[0]) for row in rows], names) if numbered else names)
+    return clean_labels(_by_id([int(row[0]) for row in rows], names) if numbered else names)
 
 
 def _under_heading(rows: list[list[str]], separator: str) -> tuple[int | None, list[list[str]]]:
@@ -88,7 +88,7 @@ def _column(rows: list[list[str]], column: int | None, separator: str) -> list[s
             )
         names = texts[0]
     else:
-        names = columns[min(column, width - 1)]
+        names = columns[column] if column < width else [""]
     if "" in names:
         raise ValueError(f"Label {names.index('') + 1} is blank.")
     return names
@@ -127,7 +127,7 @@ def read_centres(
     if any(labels) and not all(labels):
         raise ValueError(f"Line {rows[labels.index('')].line} lacks a label or a coordinate.")
     positions = numbers([Row(row.line, row.cells[-3:], 3) for row in rows], separator, decimal)
-    return check_decoded(labels) if any(labels) else None, np.array(positions)
+    return clean_labels(labels) if any(labels) else None, np.array(positions)
 
 
 def read_values(content: bytes, decimal: str | None) -> NDArray[np.float64]:

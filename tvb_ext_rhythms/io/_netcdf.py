@@ -2,6 +2,7 @@
 
 import json
 import warnings
+import zlib
 from typing import Any
 
 import h5netcdf
@@ -34,7 +35,6 @@ _CLASSES = {
     )
 }
 _DERIVED = ("gid", "delays", "idelays", "sensors_type")
-_CHUNK_VALUES = 2**17
 
 
 def save(ts: TimeSeries, path: PathLike, overwrite: bool = False) -> None:
@@ -145,10 +145,8 @@ def _described(item: HasTraits, prefix: str, arrays: dict[str, Any]) -> dict[str
             entry["labels"][name] = value
         elif value.size:
             arrays[prefix + name] = value
-            entry["arrays"][name] = [
-                "data" if name == "data" else f"tvb/{prefix}{name}",
-                value.dtype.str,
-            ]
+            where = "data" if name == "data" else f"tvb/{prefix}{name}"
+            entry["arrays"][name] = {"path": where, "dtype": value.dtype.str, "crc": _crc(value)}
     return entry
 
 
@@ -158,20 +156,18 @@ def _plain(value: Any) -> Any:
 
 def _write(group: Any, name: str, array: Any, axes: tuple[str, ...]) -> Any:
     values = array.astype("i1") if array.dtype == bool else array  # netCDF has no booleans
-    if not axes:
-        return group.create_variable(name, data=values)
-    # Equal chunks, so that the last is not mostly padding.
-    n_chunks = -(-values.size // _CHUNK_VALUES)
-    chunks = (-(-len(values) // n_chunks), *values.shape[1:])
-    return group.create_variable(name, axes, data=values, chunks=chunks, fletcher32=True)
+    return group.create_variable(name, axes, data=values)
+
+
+def _crc(array: Any) -> int:
+    return zlib.crc32(np.ascontiguousarray(array).data)
 
 
 def _built(entry: dict[str, Any], file: h5py.File) -> Any:
     traits = {k: tuple(v) if isinstance(v, list) else v for k, v in entry["values"].items()}
     traits.update({name: np.array(labels, str) for name, labels in entry["labels"].items()})
     traits.update({name: _built(inner, file) for name, inner in entry["objects"].items()})
-    for name, (where, dtype) in entry["arrays"].items():
-        traits[name] = _read(file[where]).astype(dtype, copy=False)
+    traits.update({name: _read(file, **stored) for name, stored in entry["arrays"].items()})
     cls = _CLASSES[entry["class"]]
     if issubclass(cls, TimeSeries):
         traits.setdefault("labels_dimensions", {})  # TVB's default is shared by every series
@@ -182,14 +178,11 @@ def _built(entry: dict[str, Any], file: h5py.File) -> Any:
     return item
 
 
-def _read(dataset: h5py.Dataset) -> Any:
-    """Return an array, refusing one with parts that HDF5 would fill in or leave unchecked."""
-    if dataset.nbytes > dataset.file.id.get_filesize() or dataset.external or dataset.is_virtual:
-        raise ValueError(f"{dataset.name} is not all in the file")
-    if dataset.chunks:
-        for start in range(0, len(dataset), dataset.chunks[0]):
-            corner = (start,) + (0,) * (dataset.ndim - 1)
-            chunk = dataset.id.get_chunk_info_by_coord(corner)
-            if chunk.byte_offset is None or chunk.filter_mask:
-                raise ValueError(f"a part of {dataset.name} is missing")
-    return np.asarray(dataset[()])
+def _read(file: h5py.File, path: str, dtype: str, crc: int) -> Any:
+    dataset = file[path]
+    if dataset.nbytes > file.id.get_filesize() or dataset.external or dataset.is_virtual:
+        raise ValueError(f"{path} is not all in the file")
+    array = np.asarray(dataset[()]).astype(dtype, copy=False)
+    if _crc(array) != crc:
+        raise ValueError(f"the values of {path} are not those that were saved")
+    return array

@@ -13,8 +13,8 @@ from tvb_ext_rhythms.connectome._build import check_labels, listed
 from tvb_ext_rhythms.io._binary import Arrays, read_arrays, read_npz
 from tvb_ext_rhythms.io._content import (
     STREAMLINE_HINT,
-    check_decoded,
     check_regions,
+    clean_labels,
     file_bytes,
     member_bytes,
     open_zip,
@@ -203,14 +203,14 @@ def _labels(arrays: Arrays, n: int) -> list[str] | None:
     fitting = {name: labels for name, labels in lists.items() if len(labels) == n}
     for name in named:
         if name in fitting:
-            return check_labels(check_decoded(fitting[name]), n, "regions")
+            return check_labels(clean_labels(fitting[name]), n, "regions")
     for name in named:
         if arrays[name] is None:
             raise ValueError(f"{name!r} is pickled, which is never read. Save it with dtype=str.")
         if len(lists[name]) > 1:
             raise ValueError(f"{name!r} has {len(lists[name])} labels for {n} regions.")
     distinct = [labels for labels in fitting.values() if len(set(labels)) == n]
-    return check_decoded(distinct[0]) if len(distinct) == 1 else None
+    return clean_labels(distinct[0]) if len(distinct) == 1 else None
 
 
 def _strings(array: Any, named: bool) -> list[str]:

@@ -17,7 +17,7 @@ from tvb_ext_rhythms.io._cells import (
     numbers,
     split_rows,
 )
-from tvb_ext_rhythms.io._content import STREAMLINE_HINT, check_decoded, check_regions, text_lines
+from tvb_ext_rhythms.io._content import STREAMLINE_HINT, check_regions, clean_labels, text_lines
 
 _WHOLE = re.compile(r"[0-9]{1,9}")
 
@@ -40,7 +40,7 @@ def read_table(content: bytes, decimal: str | None = None) -> Matrix:
         rows = [Row(row.line, row.cells[1:] or [""], row.width - 1) for row in rows[1:]]
     counts = _value_counts(rows)
     if not any(counts):
-        raise ValueError("No matrix was found: no line ends in numbers.")
+        raise ValueError("No matrix was found: no line ends in numbers. Put labels on the left.")
     n, end, full = _extent(rows, counts)
     numbered = full and _has_row_numbers(rows[:end], n)
     n -= numbered
@@ -114,6 +114,8 @@ def _has_row_numbers(rows: list[Row], width: int) -> bool:
 def _not_square(counts: list[int], n: int) -> ValueError:
     shape = (sum(2 * count > n for count in counts), n)
     hint = STREAMLINE_HINT if 1 in shape else "Is a row or a column missing, or one too many?"
+    if shape[0] == n + 1 > 2:
+        hint += " A cell that is not a bare number counts as a label."
     if n == 3 and shape[0] > 4:
         hint = "If this is a list of edges, turn it into a matrix."
     return ValueError(f"Expected a square matrix, got shape {shape}. {hint}")
@@ -178,6 +180,8 @@ def _header(
     for row in reversed(above):
         names = row.cells[-n:]
         fits = n <= len(row.cells) <= n + lead and all(names)
+        if all(map(is_missing, names)):
+            continue
         if row.n_values > max(n / 2, 1) and not _is_prose(row):
             if not (fits and (_counts_up(names) or names == row_labels)):
                 raise _not_square(counts, n)
@@ -234,7 +238,7 @@ def _names(cells: list[str] | None) -> list[str] | None:
         return None
     if cells[-1].lower() in ("total", "sum", "grand total"):
         raise ValueError(f"The last label is {cells[-1]!r}. Remove the totals from the matrix.")
-    return check_labels(check_decoded(cells), len(cells), "regions")
+    return check_labels(clean_labels(cells), len(cells), "regions")
 
 
 def _labelled(
