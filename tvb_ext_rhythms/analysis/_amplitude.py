@@ -122,5 +122,5 @@ def oscillation_onset(diagram: xr.DataArray, threshold: float = 0.01) -> xr.Data
         raise ValueError(f"diagram needs 'extremum' and one parameter, got {diagram.dims}.")
     amplitude = diagram.max("extremum") - diagram.min("extremum")
     oscillates = amplitude > check_number("threshold", threshold, above=0)
-    onset = diagram[others[0]].where(oscillates).min(others[0])
+    onset = diagram[others[0]].where(oscillates).min(others)
     return onset.rename("onset").assign_attrs(long_name=f"{others[0]} at the onset of oscillation")

@@ -86,7 +86,7 @@ def fir_filtered(signal: Signal, band: Band | None, dtype: type = np.float64) ->
     n_fft = scipy.fft.next_fast_len(n_times + 2 * half, real=True)
     response = scipy.fft.rfft(kernel, n_fft).astype(np.result_type(dtype, np.complex64))
     start = n_mirrored + half
-    result = np.empty(signal.data.shape, dtype)
+    result: Array = np.empty(signal.data.shape, dtype)
     for first in range(0, len(signal.labels), _GROUP):
         channels = slice(first, first + _GROUP)
         rows = _normalised(signal, dtype, channels)

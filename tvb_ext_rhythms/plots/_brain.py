@@ -104,9 +104,10 @@ def brain_map(
     size = (0.62 * brain_length) ** 2 / max(len(labels), 60)
     positions, colors = np.concatenate(dots), data[np.concatenate(shown)]
     known = np.isfinite(colors)
-    ax.scatter(*positions[~known].T, s=size / 5, facecolors="none", edgecolors="0.7", lw=0.6)
+    x, y = positions.T
+    ax.scatter(x[~known], y[~known], s=size / 5, facecolors="none", edgecolors="0.7", lw=0.6)
     scale = color_scale(data, cmap, limits)
-    drawn = ax.scatter(*positions[known].T, s=size, c=colors[known], ec="0.3", lw=0.4, **scale)
+    drawn = ax.scatter(x[known], y[known], s=size, c=colors[known], ec="0.3", lw=0.4, **scale)
     ax.set_aspect("equal")
     ax.margins(0.01)
     ax.set_axis_off()
