@@ -121,7 +121,7 @@ def spectra(
     ax.margins(x=0)
     if isinstance(power, Mapping):
         # Make room above the curves, so that the legend covers none of them.
-        ax.margins(y=0.05 + 0.08 * -(-len(named) // 2))
+        ax.margins(y=0.05 + 0.14 * -(-len(named) // 2))
         ax.set_ylim(bottom=0.7 * ax.dataLim.minposy if ax.get_yscale() == "log" else 0)
         names = [literal(name) for name in named]
         ax.legend(lines, names, frameon=False, fontsize=9, loc="upper right", ncols=2)
