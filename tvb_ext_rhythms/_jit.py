@@ -8,10 +8,15 @@ import numba
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def compiled(function: F) -> F:
+def compiled(function: F, **options: Any) -> F:
     """Compile `function` on first use, and cache the result on disk where that is possible."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options = {"nogil": True, "error_model": "numpy", **options}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
         return cast(F, numba.njit(**options)(function))
+
+
+def compiled_in_place(function: F) -> F:
+    """Compile a function that allocates nothing, without counting references to its arrays."""
+    return compiled(function, _nrt=False)

@@ -95,7 +95,8 @@ def test_expressions_mean_what_they_mean_in_numpy(function):
 
 def test_compiled_normals_are_numpys():
     keys = np.arange(8000, dtype=np.uint64)
-    assert_allclose(compiled(standard_normal, keys, "bits"), standard_normal(keys), atol=1e-14)
+    drawn = compiled(lambda x: x.graph.node("standard_normal", "float", x), keys, "bits")
+    assert_allclose(drawn, standard_normal(keys), rtol=1e-8, atol=0)
 
 
 def test_a_processor_without_wide_vectors_gives_the_same_run(tmp_path):

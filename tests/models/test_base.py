@@ -14,9 +14,9 @@ from tvb_ext_rhythms.stimuli import Sine, Stimulus
 
 
 def test_a_misspelt_parameter_is_refused_when_given_and_when_set():
-    with pytest.raises(TypeError, match="no parameter 'tau_cx'. Did you mean 'tau_ct'"):
+    with pytest.raises(TypeError, match=r"no parameter 'tau_cx'\. Did you mean 'tau_ct'"):
         CTWC(tau_cx=3)
-    with pytest.raises(AttributeError, match="no parameter 'I_0'. Did you mean 'I_o'"):
+    with pytest.raises(AttributeError, match=r"no parameter 'I_0'\. Did you mean 'I_o'"):
         CTWC().I_0 = 1.5
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import llvmlite.binding as llvm
 from llvmlite import ir
 
-from tvb_ext_rhythms.engine._tracing import COMPARISONS, Graph, Node, NotCompilable, Program
+from tvb_ext_rhythms.engine._tracing import COMPARISONS, Graph, Kind, Node, NotCompilable, Program
 from tvb_ext_rhythms.engine._vector_math import FUNCTIONS
 
 _DOUBLE, _INT = ir.DoubleType(), ir.IntType(64)
@@ -88,7 +88,8 @@ def compile_program(program: Program, width: int, lanes: int) -> Kernel:
 @functools.cache
 def _expansion(name: str, n_arguments: int) -> Program:
     graph = Graph()
-    arguments = [graph.node("argument", "float", detail=k) for k in range(n_arguments)]
+    kind: Kind = "bits" if name == "standard_normal" else "float"
+    arguments = [graph.node("argument", kind, detail=k) for k in range(n_arguments)]
     return graph.program({0: FUNCTIONS[name](*arguments)})
 
 

@@ -4,6 +4,9 @@ An edge whose delay is d steps has its next d + 1 inputs in the past already, si
 source's row. So it joins the largest block of 64, 32, ... or 1 steps that its delay allows, and
 one vector multiply-add serves it for that whole block. Blocks start at multiples of their size on
 the simulation's clock, so the order of every sum is the same however a run is split.
+
+Within a block size, targets with about as many edges form teams whose edges alternate in memory.
+A team's sums do not wait for each other, and share one loop.
 """
 
 from typing import NamedTuple
@@ -16,64 +19,89 @@ from tvb_ext_rhythms.engine._memory import aligned_zeros
 LONGEST_BLOCK = 64
 N_LEVELS = 7  # level k has blocks of LONGEST_BLOCK >> k steps
 _FLOATS_PER_LINE = 16
+_SUMS_ROW = LONGEST_BLOCK + 8
 
 
-def interleaved(block: int) -> int:
-    """Return how many edges are summed side by side, so that no addition waits for the last."""
+def team_size(block: int) -> int:
+    """Return how many targets are summed side by side: as many as the registers hold."""
     return min(4, LONGEST_BLOCK // block)
 
 
 class Edges(NamedTuple):
-    """Edges by level, then by target, in runs; and the memory in which they are summed."""
+    """Edges by level and then by team, and the memory in which they are summed."""
 
-    level_starts: NDArray[np.int64]  # into the runs
-    run_targets: NDArray[np.int64]
-    run_starts: NDArray[np.int64]  # into the edges
+    level_starts: NDArray[np.int64]  # into the teams
+    teams: NDArray[np.int32]  # a row each: first edge, end, and each member's place in `sums`
     offsets: NDArray[np.int32]  # from the present column of `sent`'s first row to the edge's input
     weights: NDArray[np.float32]
     sent: NDArray[np.float32]  # (source, time): a window that slides, so that reads never wrap
     kept: int  # how much of the past must stay in that window
-    sums: NDArray[np.float32]  # (target, step within the longest block)
+    sums: NDArray[np.float64]  # (target, step within the longest block)
 
 
 def group_edges(weights: NDArray[np.floating], lags: NDArray[np.integer]) -> Edges:
     """Return the non-zero entries of `weights[target, source]`, whose delays are `lags` steps."""
     n_regions = len(weights)
     targets, sources = np.nonzero(weights)
-    edge_lags = lags[targets, sources]
+    edge_lags, edge_weights = lags[targets, sources], weights[targets, sources]
     # A run may start late in a block, and that block then reads further back.
     kept = int(edge_lags.max(initial=0)) + LONGEST_BLOCK
+    row_length = _row_length(kept, n_regions)
+    edge_offsets = sources * row_length - edge_lags
+
+    level_starts, teams, offsets, ordered_weights = [0], [], [], []
+    n_placed, longer = 0, np.zeros(len(targets), bool)
+    for block in LONGEST_BLOCK >> np.arange(N_LEVELS):
+        allowed = edge_lags >= block - 1
+        chosen, longer = np.flatnonzero(allowed & ~longer), allowed
+        places, table = _teams(targets[chosen], n_regions, team_size(block))
+        size = table[:, 1].max(initial=0)
+        # The padding has no weight and reads an extra row of zeros.
+        offsets.append(np.full(size, n_regions * row_length, np.int32))
+        offsets[-1][places] = edge_offsets[chosen]
+        ordered_weights.append(np.zeros(size, np.float32))
+        ordered_weights[-1][places] = edge_weights[chosen]
+        table[:, :2] += n_placed
+        n_placed += size
+        teams.append(table)
+        level_starts.append(level_starts[-1] + len(table))
+    return Edges(
+        level_starts=np.array(level_starts, dtype=np.int64),
+        teams=np.concatenate(teams),
+        offsets=np.concatenate(offsets),
+        weights=np.concatenate(ordered_weights),
+        sent=aligned_zeros((n_regions + 1, row_length), np.float32),
+        kept=kept,
+        sums=aligned_zeros((n_regions + 1, _SUMS_ROW), np.float64),
+    )
+
+
+def _row_length(kept: int, n_regions: int) -> int:
     # Rows of an odd number of cache lines do not compete for the same places in the cache.
-    row_length = _FLOATS_PER_LINE * ((kept + max(kept, 256)) // _FLOATS_PER_LINE | 1)
-    if (n_regions + 1) * row_length >= 2**31:
+    length = _FLOATS_PER_LINE * ((kept + max(kept, 256)) // _FLOATS_PER_LINE | 1)
+    if (n_regions + 1) * length >= 2**31:
         raise ValueError(
             f"Delays of {kept} steps in {n_regions} regions need over 8 GB of history. Check that "
             "tract lengths are in mm and the speed in mm/ms, or use a larger dt."
         )
+    return length
 
-    blocks = LONGEST_BLOCK >> np.arange(N_LEVELS)
-    levels = N_LEVELS - np.searchsorted(blocks[::-1], edge_lags + 1, side="right")
-    runs = levels * n_regions + targets
-    order = np.argsort(levels.astype(np.uint8), kind="stable")
-    counts = np.bincount(runs, minlength=N_LEVELS * n_regions)
-    group = np.repeat([interleaved(block) for block in blocks], n_regions)
-    padded = -(-counts // group) * group
-    starts = np.cumsum(padded) - padded
-    places = np.arange(len(order)) + (starts - (np.cumsum(counts) - counts))[runs[order]]
 
-    # The padding has no weight and reads an extra row of zeros.
-    offsets = np.full(padded.sum(), n_regions * row_length, np.int32)
-    offsets[places] = (sources * row_length - edge_lags)[order]
-    edge_weights = np.zeros(padded.sum(), np.float32)
-    edge_weights[places] = weights[targets, sources][order]
-    used = np.flatnonzero(counts)
-    return Edges(
-        level_starts=np.searchsorted(used, np.arange(N_LEVELS + 1) * n_regions),
-        run_targets=used % n_regions,
-        run_starts=np.append(starts[used], padded.sum()),
-        offsets=offsets,
-        weights=edge_weights,
-        sent=aligned_zeros((n_regions + 1, row_length), np.float32),
-        kept=kept,
-        sums=aligned_zeros((n_regions, LONGEST_BLOCK + _FLOATS_PER_LINE), np.float32),
-    )
+def _teams(
+    targets: NDArray[np.intp], n_regions: int, size: int
+) -> tuple[NDArray[np.intp], NDArray[np.int32]]:
+    """Return each edge's place and the table of teams, for edges sorted by target."""
+    counts = np.bincount(targets, minlength=n_regions)
+    ranked = np.argsort(-counts, kind="stable")
+    n_members = np.count_nonzero(counts)
+    lengths = size * counts[ranked[:n_members:size]]
+    starts = np.cumsum(lengths) - lengths
+    members = np.full(size * len(lengths), n_regions)  # an empty place adds to an extra row
+    members[:n_members] = ranked[:n_members]
+    table = np.zeros((len(lengths), 2 + team_size(1)), np.int32)
+    table[:, 0], table[:, 1] = starts, starts + lengths
+    table[:, 2 : 2 + size] = members.reshape(-1, size) * _SUMS_ROW
+
+    team, seat = np.divmod(np.argsort(ranked)[targets], size)
+    turn = np.arange(len(targets)) - (np.cumsum(counts) - counts)[targets]
+    return starts[team] + size * turn + seat, table

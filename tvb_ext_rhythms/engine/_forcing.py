@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvb_ext_rhythms.engine._tracing import Graph
-from tvb_ext_rhythms.noise._stream import site_keys, standard_normal, step_keys
+from tvb_ext_rhythms.noise._stream import site_keys, step_keys
 from tvb_ext_rhythms.noise.base import CounterNoise
 from tvb_ext_rhythms.noise.white import WhiteNoise
 
@@ -90,9 +90,15 @@ class Forcing:
             return [self._scale[variable] * graph.row(row) for variable, row in rows]
         sites, step = site_keys(*self._shape), graph.per_step(_NOISE_KEY, "bits")
         return [
-            np.sqrt(self._dt) * self._scale[variable] * standard_normal(step + sites[variable])
+            np.sqrt(self._dt)
+            * _compact(self._scale[variable])
+            * graph.node("standard_normal", "float", step + sites[variable])
             for variable in self._noisy
         ]
+
+
+def _compact(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    return values[:1] if (values == values[0]).all() else values
 
 
 def _coloured(noise: Any, shape: tuple[int, ...]) -> NDArray[np.float64]:

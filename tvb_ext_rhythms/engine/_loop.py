@@ -13,9 +13,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from tvb_ext_rhythms._jit import compiled
+from tvb_ext_rhythms._jit import compiled_in_place
 from tvb_ext_rhythms.engine._codegen import broadcast
-from tvb_ext_rhythms.engine._edges import LONGEST_BLOCK, Edges, interleaved
+from tvb_ext_rhythms.engine._edges import LONGEST_BLOCK, Edges, team_size
 from tvb_ext_rhythms.engine._step import Layout
 
 Doubles = NDArray[np.float64]
@@ -37,80 +37,84 @@ def _call(typing: Any, kernel: Any, workspace: Any, scalars: Any, per_step: Any)
 
 
 @intrinsic(prefer_literal=True)
-def _add_run(
-    typing: Any, block: Any, total: Any, now: Any, offsets: Any, weights: Any, n: Any
-) -> Any:
-    """At these addresses: ``total[:block] += sum(weights[e] * now[offsets[e]:][:block])``."""
-    size, n_chains = block.literal_value, interleaved(block.literal_value)
-    single, index = ir.FloatType(), ir.IntType(64)
-    vector = ir.VectorType(single, size)
+def _add_team(typing: Any, block: Any, addresses: Any, team: Any) -> Any:
+    """Add ``weights[e] * now[offsets[e]:][:block]`` to its target's sums, for a team's edges."""
+    size, n_members = block.literal_value, team_size(block.literal_value)
+    single, double, whole, index = ir.FloatType(), ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+    vector, wide = ir.VectorType(single, size), ir.VectorType(double, size)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        total, now, offsets, weights = (
-            builder.inttoptr(address, element.as_pointer())
-            for address, element in zip(
-                arguments[1:5], (vector, single, ir.IntType(32), single), strict=True
-            )
+        sums, now, offsets, weights = (
+            builder.inttoptr(builder.extract_value(arguments[1], k), element.as_pointer())
+            for k, element in enumerate((double, single, whole, single))
         )
-        chains = [cgutils.alloca_once(builder, vector) for _ in range(n_chains)]
-        for chain in chains:
-            builder.store(vector(None), chain)
-        with cgutils.for_range_slice(builder, index(0), arguments[5], index(n_chains)) as (
-            first,
-            _,
-        ):
-            for k, chain in enumerate(chains):
-                edge = builder.add(first, index(k))
-                start = builder.gep(now, [builder.load(builder.gep(offsets, [edge]))])
+        row = builder.inttoptr(arguments[2], whole.as_pointer())
+
+        def entry(array: Any, position: Any) -> Any:
+            return builder.load(builder.gep(array, [position]))
+
+        totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(n_members)]
+        first, end = (builder.sext(entry(row, index(k)), index) for k in range(2))
+        with cgutils.for_range_slice(builder, first, end, index(n_members)) as (leader, _):
+            for seat, total in enumerate(totals):
+                edge = builder.add(leader, index(seat))
+                start = builder.gep(now, [entry(offsets, edge)])
                 inputs = builder.load(builder.bitcast(start, vector.as_pointer()), align=4)
-                weight = broadcast(builder, builder.load(builder.gep(weights, [edge])), size)
+                weight = broadcast(builder, entry(weights, edge), size)
                 term = builder.fmul(weight, inputs, flags=["contract"])
-                builder.store(builder.fadd(builder.load(chain), term, flags=["contract"]), chain)
-        terms = [builder.load(chain) for chain in chains]
-        while len(terms) > 1:
-            terms = [builder.fadd(a, b) for a, b in zip(terms[::2], terms[1::2], strict=True)]
-        builder.store(builder.fadd(builder.load(total, align=4), terms[0]), total, align=4)
+                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+        for seat, total in enumerate(totals):
+            place = builder.gep(sums, [entry(row, index(2 + seat))])
+            place = builder.bitcast(place, wide.as_pointer())
+            more = builder.fpext(builder.load(total), wide)
+            builder.store(builder.fadd(builder.load(place, align=8), more), place, align=8)
         return context.get_dummy_value()
 
-    return types.void(block, *[types.int64] * 5), emit
+    return types.void(block, types.UniTuple(types.int64, 4), types.int64), emit
 
 
-@compiled
+@compiled_in_place
+def _sum_level(edges: Edges, level: int, step: int, column: int, first: int, end: int) -> None:
+    """Add the block that contains `step`, whose column in `sent` is given, for some teams."""
+    block = LONGEST_BLOCK >> level
+    late = step & (block - 1)
+    addresses = (
+        np.int64(edges.sums.ctypes.data) + 8 * ((step - late) & (LONGEST_BLOCK - 1)),
+        np.int64(edges.sent.ctypes.data) + 4 * (column - late),
+        np.int64(edges.offsets.ctypes.data),
+        np.int64(edges.weights.ctypes.data),
+    )
+    for row in range(first, end):
+        team = np.int64(edges.teams.ctypes.data) + row * edges.teams.strides[0]
+        # A vector's length must be known when it is compiled.
+        if block == 1:
+            _add_team(1, addresses, team)
+        elif block == 2:
+            _add_team(2, addresses, team)
+        elif block == 4:
+            _add_team(4, addresses, team)
+        elif block == 8:
+            _add_team(8, addresses, team)
+        elif block == 16:
+            _add_team(16, addresses, team)
+        elif block == 32:
+            _add_team(32, addresses, team)
+        else:
+            _add_team(64, addresses, team)
+
+
+@compiled_in_place
 def _sum_blocks(edges: Edges, step: int, column: int, all_levels: bool) -> None:
-    """Add the blocks that start at `step`, or all that contain it. `column` is its place in `sent`."""
+    """Add the blocks that start at `step`, or all that contain it."""
     if all_levels or step % LONGEST_BLOCK == 0:
-        edges.sums[:] = 0
-    sums, sent = np.int64(edges.sums.ctypes.data), np.int64(edges.sent.ctypes.data)
-    offsets, weights = np.int64(edges.offsets.ctypes.data), np.int64(edges.weights.ctypes.data)
+        edges.sums.fill(0)
     for level in range(len(edges.level_starts) - 1):
-        block = LONGEST_BLOCK >> level
-        late = step & (block - 1)
-        if late and not all_levels:
-            continue
-        now = sent + 4 * (column - late)
-        for run in range(edges.level_starts[level], edges.level_starts[level + 1]):
-            first = edges.run_starts[run]
-            place = edges.run_targets[run] * edges.sums.shape[1] + (step - late) % LONGEST_BLOCK
-            total, n_edges = sums + 4 * place, edges.run_starts[run + 1] - first
-            where, weight = offsets + 4 * first, weights + 4 * first
-            # A vector's length must be known when it is compiled.
-            if block == 1:
-                _add_run(1, total, now, where, weight, n_edges)
-            elif block == 2:
-                _add_run(2, total, now, where, weight, n_edges)
-            elif block == 4:
-                _add_run(4, total, now, where, weight, n_edges)
-            elif block == 8:
-                _add_run(8, total, now, where, weight, n_edges)
-            elif block == 16:
-                _add_run(16, total, now, where, weight, n_edges)
-            elif block == 32:
-                _add_run(32, total, now, where, weight, n_edges)
-            else:
-                _add_run(64, total, now, where, weight, n_edges)
+        first, end = edges.level_starts[level], edges.level_starts[level + 1]
+        if first < end and (all_levels or step & ((LONGEST_BLOCK >> level) - 1) == 0):
+            _sum_level(edges, level, step, column, first, end)
 
 
-@compiled
+@compiled_in_place
 def resume(
     layout: Layout, work: Doubles, scalars: Doubles, edges: Edges, history: Singles, step: int
 ) -> int:
@@ -129,7 +133,7 @@ def resume(
     return column
 
 
-@compiled
+@compiled_in_place
 def advance(
     layout: Layout,
     work: Doubles,
@@ -156,10 +160,15 @@ def advance(
             work[layout.network, region] = sums[region, within]
         for k in range(len(layout.delayed)):
             source, target = layout.delayed_from[k], layout.delayed[k]
-            for region in range(n_regions):  # a negative index counts back from the ring's end
-                work[target, region] = history[
-                    slot - layout.delayed_lags[k, region], source, region
-                ]
+            # A negative slot counts back from the ring's end.
+            if layout.delayed_lags.shape[1] == 1:
+                then = history[slot - layout.delayed_lags[k, 0], source]
+                for region in range(n_regions):
+                    work[target, region] = then[region]
+            else:
+                for region in range(n_regions):
+                    lag = layout.delayed_lags[k, region]
+                    work[target, region] = history[slot - lag, source, region]
         for k in range(len(layout.noise)):
             target = layout.noise[k]
             for region in range(n_regions):
@@ -197,7 +206,7 @@ def advance(
     return step, column
 
 
-@compiled
+@compiled_in_place
 def _slide(sent: Singles, start: int, length: int) -> None:
     for source in range(len(sent)):
         earlier, later = sent[source], sent[source, start:]

@@ -24,7 +24,7 @@ class Layout(NamedTuple):
     network: int  # in: the weighted sum of what the sources sent
     delayed: NDArray[np.int64]  # in: one row for each delay within a region
     delayed_from: NDArray[np.int64]  # the history's row for each of those
-    delayed_lags: NDArray[np.int64]  # and each region's lag in steps
+    delayed_lags: NDArray[np.int64]  # and the lag in steps: one column, or one per region
     noise: NDArray[np.int64]  # in: increments that were drawn outside the loop
     observed: NDArray[np.int64]  # out: the variables of interest
     fault: int  # out: 0 where the state is finite
@@ -60,6 +60,7 @@ class Step:
         self.workspace = aligned_zeros((graph.n_rows, width), np.float64)
         for row, values in graph.constant_rows.items():
             self.load(row, values)
+        lags = _indices([lags for *_, lags in self._delays]).reshape(-1, graph.n_regions)
         self.layout = Layout(
             step_kernel=self._kernels[0].address,
             send_kernel=self._kernels[1].address,
@@ -67,7 +68,7 @@ class Step:
             network=network,
             delayed=_indices([row for row, _, _ in self._delays]),
             delayed_from=_indices([row for _, row, _ in self._delays]),
-            delayed_lags=_indices([lags for *_, lags in self._delays]).reshape(-1, graph.n_regions),
+            delayed_lags=lags[:, :1].copy() if (lags == lags[:, :1]).all() else lags,
             noise=_indices(forcing.noise_rows),
             observed=_indices(observed),
             fault=fault,

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import scipy.special
 
+from tvb_ext_rhythms.noise._stream import standard_normal
+
 # Adding this leaves the nearest whole number in the low bits of a float.
 _ROUNDER = 1.5 * 2.0**52
 _EXPONENT_SHIFT = np.uint64(52)
@@ -19,17 +21,26 @@ _SIGN_SHIFT = np.uint64(63)
 # Constants in parts, of which the first are short enough for exact products.
 _LN2 = (0.693147180369123816490, 1.90821492927058770002e-10)
 _PI = (3.141592651605606, 1.9841871583270443e-09, 1.034036596358821e-18)
+# Taylor series: of 2 exp(x), and in x² of 2 artanh(x) / x and sin(x) / x.
+_TWICE_EXP = tuple(2 / math.factorial(k) for k in range(16))
+_TWICE_ARTANH = tuple(2 / (2 * k + 1) for k in range(12))
+_SINC = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(13))
 _ERFC_PIVOT = 3.75
 _ERFC_DEGREE = 22
 
 
 def polynomial(x: Any, coefficients: Sequence[float]) -> Any:
-    """Evaluate by Estrin's scheme, whose steps wait on each other less than Horner's."""
-    terms: list[Any] = list(coefficients)
-    while len(terms) > 1:
-        pairs = [low + high * x for low, high in zip(terms[::2], terms[1::2], strict=False)]
-        terms, x = pairs + terms[2 * len(pairs) :], x * x
-    return terms[0]
+    """Evaluate by Horner's scheme, at one multiply-add a term."""
+    return functools.reduce(lambda total, coefficient: total * x + coefficient, coefficients[::-1])
+
+
+@functools.cache
+def _economised(taylor: tuple[float, ...], reach: tuple[float, float], degree: int) -> list[float]:
+    """Return a shorter series that is nearly the best of its degree over an interval."""
+    series = np.polynomial.Polynomial(taylor)
+    dropped = series.convert(domain=reach, kind=np.polynomial.Chebyshev)
+    dropped.coef[: degree + 1] = 0
+    return list((series - dropped.convert(kind=np.polynomial.Polynomial)).coef[: degree + 1])
 
 
 def exp(x: Any) -> Any:
@@ -40,33 +51,50 @@ def exp(x: Any) -> Any:
     power = rounded - _ROUNDER
     rest = x - power * _LN2[0] - power * _LN2[1]
     # Twice the series times half the power of two, which exists even where the result overflows.
-    series = polynomial(rest, [2 / math.factorial(k) for k in range(13)])
+    series = polynomial(rest, _economised(_TWICE_EXP, (-0.3466, 0.3466), 10))
     half_scale = (rounded.view(np.uint64) + np.uint64(1022)) << _EXPONENT_SHIFT
     return series * half_scale.view(np.float64)
 
 
 def log(x: Any) -> Any:
-    """Return the natural logarithm, from 2 artanh((m - 1) / (m + 1)) of a mantissa near 1."""
+    """Return the natural logarithm."""
     tiny = x < 2.0**-1022
-    bits = np.where(tiny, x * 2.0**54, x).view(np.uint64)
+    result = _log_of_normal(np.where(tiny, x * 2.0**54, x), degree=7)
+    result = np.where(x < np.inf, np.where(tiny, result - 54 * math.log(2), result), x)
+    return np.where(x <= 0, np.where(x < 0, np.nan, -np.inf), result)
+
+
+def _log_of_normal(x: Any, degree: int) -> Any:
+    """Split off a power of two, and take 2 artanh((m - 1) / (m + 1)) of the mantissa near 1."""
+    bits = x.view(np.uint64)
     one, root_half = np.array([1.0, math.sqrt(0.5)]).view(np.uint64)
     biased = (bits + (one - root_half)) >> _EXPONENT_SHIFT
     mantissa = (bits + one - (biased << _EXPONENT_SHIFT)).view(np.float64)
     power = (biased + np.float64(_ROUNDER).view(np.uint64)).view(np.float64) - (_ROUNDER + 1023)
-    power = np.where(tiny, power - 54, power)
     s = (mantissa - 1) / (mantissa + 1)
-    result = power * math.log(2) + s * polynomial(s * s, [2 / (2 * k + 1) for k in range(10)])
-    result = np.where(x < np.inf, result, x)
-    return np.where(x <= 0, np.where(x < 0, np.nan, -np.inf), result)
+    series = polynomial(s * s, _economised(_TWICE_ARTANH, (0, 0.02944), degree))
+    return power * math.log(2) + s * series
 
 
 def _sine(x: Any, quarter_turns: int) -> Any:
     rounded = x * (1 / math.pi) + quarter_turns / 2 + _ROUNDER
     half_turns = rounded - _ROUNDER - quarter_turns / 2
     rest = x - half_turns * _PI[0] - half_turns * _PI[1] - half_turns * _PI[2]
-    series = [(-1) ** k / math.factorial(2 * k + 1) for k in range(11)]
-    unsigned = rest * polynomial(rest * rest, series)
+    unsigned = _sine_within_quarter_turn(rest, degree=8)
     return (unsigned.view(np.uint64) ^ (rounded.view(np.uint64) << _SIGN_SHIFT)).view(np.float64)
+
+
+def _sine_within_quarter_turn(x: Any, degree: int) -> Any:
+    return x * polynomial(x * x, _economised(_SINC, (0, 2.4675), degree))
+
+
+def _standard_normal(keys: Any) -> Any:
+    """Return the noise stream's numbers to 1e-8 of each, beyond what a float32 history keeps."""
+    return standard_normal(
+        keys,
+        log=functools.partial(_log_of_normal, degree=3),
+        sin=functools.partial(_sine_within_quarter_turn, degree=4),
+    )
 
 
 def erfc(x: Any) -> Any:
@@ -102,6 +130,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sin": functools.partial(_sine, quarter_turns=0),
     "cos": functools.partial(_sine, quarter_turns=1),
     "erfc": erfc,
+    "standard_normal": _standard_normal,
     "ndtr": lambda x: erfc(x * -math.sqrt(0.5)) * 0.5,
     "expit": lambda x: 1 / (1 + exp(-x)),
     "square": lambda x: x * x,

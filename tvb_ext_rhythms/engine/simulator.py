@@ -12,6 +12,7 @@ from tvb.simulator.monitors import Monitor
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms._checks import check_count, check_number
+from tvb_ext_rhythms._display import html_table
 from tvb_ext_rhythms.engine._recorders import due_steps, reducer_of
 from tvb_ext_rhythms.engine._recording import Recording, check_periods
 from tvb_ext_rhythms.engine._run import Run
@@ -79,6 +80,25 @@ class FastSimulator(Simulator):
         for chunk in chunks(self, n_steps, random_state=random_state):
             recording.add(chunk[1])
         return recording.arrays()
+
+    def __repr__(self) -> str:
+        return f"<FastSimulator | {type(self.model).__name__}, dt {self.integrator.dt:g} ms>"
+
+    def _repr_html_(self) -> str | None:
+        if self.history is None:
+            return None
+        dt, noise = self.integrator.dt, getattr(self.integrator, "noise", None)
+        rows = {
+            "Model": repr(self.model),
+            "Network": f"{self.number_of_nodes} nodes, {self.connectivity.speed.mean():g} mm/ms",
+            "Coupling": self.coupling,
+            "Integrator": f"{type(self.integrator).__name__}, dt {dt:g} ms",
+            "Noise": noise and f"{type(noise).__name__}, seed {noise.noise_seed}",
+            "Stimulus": repr(self.stimulus),
+            "Monitors": ", ".join(f"{type(m).__name__} ({m.period:g} ms)" for m in self.monitors),
+            "Clock": f"{self.current_step * dt:g} ms",
+        }
+        return html_table(self.tags.get("preset", "FastSimulator"), rows.items())
 
     def _count_steps(self, simulation_length: Any = None, n_steps: int | None = None) -> int:
         if self.history is None:

@@ -1,6 +1,12 @@
 from ._calibrate import calibrate_gain as calibrate_gain
+from ._continuation import Bifurcation as Bifurcation
+from ._continuation import Branch as Branch
+from ._continuation import follow_fixed_point as follow_fixed_point
 from ._fit import fit_fc as fit_fc
 from ._fit import fit_spectrum as fit_spectrum
+from ._linearize import Linearization as Linearization
+from ._linearize import fixed_points as fixed_points
+from ._linearize import linearize as linearize
 from ._search import Fit as Fit
 from ._spiking import SpikingRun as SpikingRun
 from ._spiking import simulate_spiking as simulate_spiking

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from tvb.simulator.descriptors import NDArray as NDArrayAttribute
 from tvb.simulator.history import SparseHistory
 from tvb.simulator.monitors import AfferentCoupling
 
@@ -33,6 +34,12 @@ class Afferent(np.ndarray):
     stimulus: Value
     time: float
     delayed: Callable[[str, Value], Value]
+
+
+class _SentHistory(SparseHistory):
+    """A history in float64: TVB's couplings then sum in float64 too, and add no rounding."""
+
+    buffer = NDArrayAttribute(("n_time", "n_cvar", "n_node", "n_mode"), "d", read_only=False)
 
 
 class Wiring:
@@ -96,6 +103,10 @@ class Wiring:
         for name in type(sim.coupling).declarative_attrs:
             if isinstance(values := getattr(sim.coupling, name), np.ndarray) and values.size > 1:
                 setattr(sim.coupling, name, values.reshape(-1, 1))
+        noise = getattr(sim.integrator, "noise", None)
+        # TVB logs an error about the very shapes that it gave nsig when it last configured it.
+        if noise is not None and noise.nsig.ndim == 3 and sim.surface is None:
+            noise.nsig = np.broadcast_to(noise.nsig, (self.model.nvar, sim.number_of_nodes, 1))
 
     def _lengthen_history(self) -> None:
         """Make TVB keep enough of the past, which it sizes by the longest of `delays`.
@@ -192,7 +203,7 @@ class Wiring:
         """Return a history of the model's output, for a stock coupling to read."""
         past = self.sim.history.buffer
         if renew or self._sent is None:
-            self._sent = SparseHistory(self.sim.history.weights, self.lags, np.array([0]), 1)
+            self._sent = _SentHistory(self.sim.history.weights, self.lags, np.array([0]), 1)
             vars(self.sim.coupling).pop("_cached_lri", None)  # it may be of another connectome
             steps = np.arange(now - self.lags.max(), now + 1)
         else:

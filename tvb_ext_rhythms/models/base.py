@@ -12,11 +12,12 @@ from tvb.basic.neotraits.api import List
 from tvb.simulator.models.base import Model
 
 from tvb_ext_rhythms._checks import check_option, suggestion
+from tvb_ext_rhythms._display import html_table
 from tvb_ext_rhythms.models._wiring import Afferent, Wiring
 from tvb_ext_rhythms.models.inputs import Inputs, Value
 from tvb_ext_rhythms.models.traits import Parameter, Variable
 
-_SET_BY_TVB = frozenset({"title", "tags", "log"})
+_SET_BY_TVB = frozenset({"title", "tags", "log", "create_date", "generic_attributes"})
 
 
 class RhythmModel(Model):
@@ -138,6 +139,14 @@ class RhythmModel(Model):
         if not (known or name.startswith("_") or self._configuring):
             raise AttributeError(self._no_such_parameter(name))
         super().__setattr__(name, value)
+
+    def _repr_html_(self) -> str:
+        rows = []
+        for name in self.parameter_names:
+            low, high = getattr(self, name).min(), getattr(self, name).max()
+            shown = f"{low:g}" if low == high else f"{low:g} to {high:g} by region"
+            rows.append((name, shown, getattr(type(self), name).doc))
+        return html_table(type(self).__name__, rows)
 
     def __repr__(self) -> str:
         changed = [

@@ -55,6 +55,8 @@ class BlockMonitor(Monitor):
         times, samples = self.reduce(step, np.ascontiguousarray(state[self.voi][None]))
         return [times[0], samples[0]] if len(times) else None
 
+    _repr_html_ = None  # Jupyter then shows the repr
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__} | every {self.period:g} ms>"
 

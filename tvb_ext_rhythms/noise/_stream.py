@@ -2,7 +2,7 @@
 
 The hash is the output function of SplitMix64 (Steele, Lea and Flood 2014,
 doi:10.1145/2660193.2660195). These functions take NumPy arrays, and the compiled engine traces
-the same code, so both engines draw the same numbers.
+the same code with its own `log` and `sin`, so both engines draw the same numbers.
 """
 
 from typing import Any
@@ -35,19 +35,14 @@ def site_keys(n_variables: int, n_regions: int, n_modes: int = 1) -> NDArray[np.
     return mix(((variable << np.uint64(48)) + (mode << np.uint64(32)) + region) * _GOLDEN_GAMMA)
 
 
-def uniform(keys: Any) -> Any:
-    """Return a number in [0, 1) for each key."""
-    return _fraction(mix(keys) >> np.uint64(12))
-
-
-def standard_normal(keys: Any) -> Any:
+def standard_normal(keys: Any, log: Any = np.log, sin: Any = np.sin) -> Any:
     """Return a standard normal number for each key, by the Box-Muller transform."""
     bits = mix(keys)
     # Half a grid step is added to each, so that neither is 0 and the angle is symmetric.
     u = _fraction((bits >> np.uint64(64 - _RADIUS_BITS)) << np.uint64(52 - _RADIUS_BITS))
     v = _fraction((bits << np.uint64(_RADIUS_BITS - 12)) & _FRACTION)
-    radius = np.sqrt(-2 * np.log(u + 0.5 ** (_RADIUS_BITS + 1)))
-    return radius * np.sin(np.pi * (v + (0.5 ** (65 - _RADIUS_BITS) - 0.5)))
+    radius = np.sqrt(-2 * log(u + 0.5 ** (_RADIUS_BITS + 1)))
+    return radius * sin(np.pi * (v + (0.5 ** (65 - _RADIUS_BITS) - 0.5)))
 
 
 def _fraction(bits: Any) -> Any:

@@ -141,11 +141,16 @@ def assemble(
     return sim.configure()
 
 
+def default_period(dt: float) -> float:
+    """Return the period (ms) at which presets record: 1 ms, or every step if that is longer."""
+    if check_number("dt", dt, above=0) < 1:
+        whole_steps("The default sampling period", 1.0, dt)
+    return max(1.0, dt)
+
+
 def _monitors(given: Monitors, dt: float) -> list[Monitor]:
     if given is None:
-        if dt < 1:
-            whole_steps("The default sampling period", 1.0, dt)
-        return [SubSample(period=max(1.0, dt))]
+        return [SubSample(period=default_period(dt))]
     monitors = list(given) if isinstance(given, list | tuple) else [given]
     if not monitors or not all(isinstance(monitor, Monitor) for monitor in monitors):
         raise TypeError(f"monitors must be a TVB Monitor or a list of them, got {given!r}.")

@@ -148,6 +148,8 @@ class Stimulus(SpatioTemporalPattern):
     def __sub__(self, other: "Stimulus") -> "Stimulus":
         return self + -other
 
+    _repr_html_ = None  # Jupyter then shows the repr
+
     def __repr__(self) -> str:
         return f"<Stimulus | {' + '.join(map(str, self.terms))}>"
 

@@ -59,6 +59,8 @@ class Waveform(TemporalApplicableEquation):
         """The frequency (Hz) that steps and samples must resolve; 0 for pulses and constants."""
         return 0.0
 
+    _repr_html_ = None  # Jupyter then shows the repr
+
     def __repr__(self) -> str:
         settings = ", ".join(
             f"{name}={value:.12g}" for name, value in self.parameters.items() if value != math.inf

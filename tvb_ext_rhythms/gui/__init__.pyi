@@ -1,0 +1,1 @@
+from ._explorer import Explorer as Explorer
