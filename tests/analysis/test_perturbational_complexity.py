@@ -62,6 +62,14 @@ def test_pcist_of_damped_sines():
     assert pcist(epochs(trials, rate=500)) == pytest.approx(46.486585, abs=1e-6)
 
 
+def test_pcist_warns_of_an_offset_and_can_remove_it(pattern):
+    data = with_response(pattern)
+    with pytest.warns(UserWarning, match="subtract_baseline=True"):
+        assert pcist(epochs(data + 1000)) == 0
+    centred = pcist(epochs(data - data[:350].mean(axis=(0, 2), keepdims=True)))
+    assert pcist(epochs(data + 1000), subtract_baseline=True) == pytest.approx(centred)
+
+
 def test_noise_has_no_complexity():
     assert pci(epochs(noise())) == 0
     assert pcist(epochs(noise()), min_snr=1.5) == 0

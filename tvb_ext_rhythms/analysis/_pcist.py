@@ -1,5 +1,6 @@
 """Perturbational complexity from state transitions."""
 
+import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,12 +13,15 @@ from tvb_ext_rhythms.analysis._signal import Array, Variable, labelled
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries
 
+_LARGEST_OFFSET_SHARE = 0.8
+
 
 def pcist(
     ts: "TimeSeries",
     *,
     baseline: Window = (-400, -50),
     response: Window = (0, 300),
+    subtract_baseline: bool = False,
     explained: float = 0.99,
     min_snr: float = 1.1,
     k: float = 1.2,
@@ -28,8 +32,7 @@ def pcist(
 ) -> float | xr.DataArray:
     """Compute the state-transition complexity index, PCIst, of an evoked response.
 
-    The data are neither centred nor re-referenced. A firing rate has a large mean, which hides
-    the response in the first component: subtract each region's baseline mean first.
+    By default the data are neither centred nor re-referenced, as in the authors' code.
 
     Parameters
     ----------
@@ -37,6 +40,9 @@ def pcist(
         An evoked response whose time 0 is the stimulus. Epochs are averaged.
     baseline, response : (float, float)
         Start and end of each window (ms); the end is left out.
+    subtract_baseline : bool
+        First remove each channel's baseline mean. A firing rate needs this, or its mean hides
+        the response.
     explained : float
         Keep the fewest principal components that hold this share of the response's power.
     min_snr : float
@@ -70,6 +76,15 @@ def pcist(
     check_count("n_thresholds", n_thresholds, at_least=2)
     evoked = read_evoked(ts, variable, regions, baseline, response)
     before, after = evoked.baseline.data.mean(axis=0), evoked.response.data.mean(axis=0)
+    offset = before.mean(axis=1, keepdims=True)
+    if subtract_baseline:
+        before, after = before - offset, after - offset
+    elif np.mean(offset**2) > _LARGEST_OFFSET_SHARE * max(np.mean(before**2), np.mean(after**2)):
+        warnings.warn(
+            "A constant offset holds nearly all of the signal's power and hides the response from "
+            "PCIst. Pass subtract_baseline=True.",
+            stacklevel=2,
+        )
 
     axes, singular, _ = np.linalg.svd(after, full_matrices=False)
     power = np.cumsum(singular**2)

@@ -87,7 +87,7 @@ def run_trials(
         sim = preset(seed=trial_seeds[-1], **arguments)
         period = _period(sim)
         samples = window_samples(window, period)
-        onset = _draw_onset(rng, onsets, samples, period)
+        onset = _draw_onset(rng, onsets, samples, period, sim.current_step * sim.integrator.dt)
         trial_onsets.append(onset * period)
         results = list(_branches(sim, stimuli, onset, samples))
         data = data or [np.empty((len(samples), *ts.data.shape[1:3], n_trials)) for ts in results]
@@ -115,12 +115,14 @@ def _period(sim: Any) -> float:
     return float(steps_per_sample(sim.monitors[0]) * sim.integrator.dt)
 
 
-def _draw_onset(rng: np.random.Generator, onsets: Any, samples: range, period: float) -> int:
+def _draw_onset(
+    rng: np.random.Generator, onsets: Any, samples: range, period: float, now: float
+) -> int:
     """Return an onset as a number of sample periods, so that all trials share their times."""
     limits = finite_array("onsets", onsets)
     if limits.shape != (2,) or limits[0] > limits[1]:
         raise ValueError(f"onsets must be the (earliest, latest) onset in ms, got {onsets!r}.")
-    if round(limits[0] / period) + min(samples.start, 0) < 1:
+    if (round(limits[0] / period) + min(samples.start, 0)) * period <= now:
         raise ValueError(
             f"An onset at {limits[0]:g} ms leaves no room for a window that starts at "
             f"{samples.start * period:g} ms. Use later onsets."
@@ -130,15 +132,16 @@ def _draw_onset(rng: np.random.Generator, onsets: Any, samples: range, period: f
 
 def _branches(sim: Any, stimuli: list[Stimulus], onset: int, samples: range) -> Iterator[Any]:
     """Run up to the window once, then from there under each stimulus and under none."""
-    period = _period(sim)
-    start = max(onset + min(samples.start, 0) - _MARGIN, 0)
-    if start:
-        sim.run(n_steps=start * steps_per_sample(sim.monitors[0]))
+    dt, steps = sim.integrator.dt, steps_per_sample(sim.monitors[0])
+    run_up = (onset + min(samples.start, 0) - _MARGIN) * steps - sim.current_step
+    if run_up > 0:
+        sim.run(n_steps=run_up)
+    duration = ((onset + samples.stop + _MARGIN) * steps - sim.current_step) * dt
     rewind = _bookmark(sim)
     for stimulus in [*stimuli, None]:
         rewind()
-        sim.stimulus = stimulus and _delayed(stimulus, onset * period)
-        yield simulate(sim, (onset + samples.stop + _MARGIN - start) * period, progress=False)
+        sim.stimulus = stimulus and _delayed(stimulus, onset * steps * dt)
+        yield simulate(sim, duration, progress=False)
 
 
 def _bookmark(sim: Any) -> Callable[[], None]:

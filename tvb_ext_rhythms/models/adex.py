@@ -31,7 +31,7 @@ _SECOND_ORDER = {
 _FIRST_ORDER = {name: v for name, v in _SECOND_ORDER.items() if v is not _COVARIANCE}
 _STIMULUS_UNITS = {"derivative": "kHz/ms", "transfer": "kHz", "transfer_e": "kHz"}
 
-_RUNAWAY = 0.1  # kHz
+RUNAWAY_RATE = 0.1  # kHz
 _RATE_FLOOR = 1e-6  # kHz: keeps the voltage fluctuations of a silent region above 0
 _STEP = 1e-7  # kHz: the authors' step for differences, which must stay below the floor
 _PUBLISHED_SLIP = 1e-3  # their code steps in kHz and divides by that step in Hz
@@ -235,10 +235,10 @@ class AdExMeanField(RhythmModel):
         _series.check_series(ts)
         names = _series.variable_names(ts)
         peaks = ts.data[:, names.index(check_option("variable", "E", names))].max(axis=(0, 2))
-        return np.array(_series.channel_labels(ts))[peaks > _RUNAWAY].tolist()
+        return np.array(_series.channel_labels(ts))[peaks > RUNAWAY_RATE].tolist()
 
     def review(self, sim: Any, results: Sequence[Any]) -> None:
-        nodes = np.flatnonzero(sim.current_state[0].max(axis=-1) > _RUNAWAY)
+        nodes = np.flatnonzero(sim.current_state[0].max(axis=-1) > RUNAWAY_RATE)
         regions = nodes if sim.surface is None else sim.surface.region_mapping[nodes]
         labels = set(sim.connectivity.region_labels[regions].tolist())
         for ts in results:

@@ -1,0 +1,104 @@
+import json
+
+import numpy as np
+import pytest
+from tvb.simulator.monitors import SubSample, TemporalAverage
+from tvb.simulator.noise import Additive
+
+from tvb_ext_rhythms import analysis, io, presets, simulate
+from tvb_ext_rhythms.explore import run_trials
+from tvb_ext_rhythms.monitors import AntiAliased
+from tvb_ext_rhythms.stimuli import Pulses, Stimulus
+
+PULSE = Stimulus(Pulses(width=5), 3, 0.5)
+SHORT = {"n_trials": 2, "onsets": (150, 200), "window": (-60, 40), "seed": 0}
+
+
+def with_tvb_noise(seed, **arguments):
+    sim = presets.griffiths_2020(**arguments)
+    sim.initial_conditions = np.full((60, 4, 68, 1), 0.1)  # which also advances the clock
+    sim.integrator.noise = Additive(nsig=np.array([1e-5]), noise_seed=seed)
+    return sim.configure()
+
+
+@pytest.mark.parametrize(
+    ("preset", "monitor", "compiled"),
+    [
+        (presets.griffiths_2020, SubSample, True),
+        (presets.griffiths_2020, SubSample, False),
+        (presets.griffiths_2020, TemporalAverage, True),
+        (presets.griffiths_2020, AntiAliased, True),
+        (with_tvb_noise, SubSample, True),
+    ],
+)
+def test_each_trial_is_a_cut_of_an_ordinary_run(preset, monitor, compiled):
+    settings = {"monitors": monitor(period=2.0), "compiled": compiled}
+    results = run_trials(preset, [PULSE, -PULSE], **SHORT, **settings)
+    for epochs, sign in zip(results, [1, -1, 0], strict=True):
+        seeds, onsets = (json.loads(epochs.tags[name]) for name in ("trial_seeds", "onsets"))
+        stimulus = Stimulus(Pulses(onset=onsets[1], width=5), 3, 0.5 * sign)
+        whole = simulate(preset(seed=seeds[1], stimulus=stimulus, **settings), 320)
+        expected = whole.data[np.isin(whole.time, onsets[1] + epochs.time), ..., 0]
+        np.testing.assert_allclose(epochs.data[..., 1], expected, rtol=1e-9, atol=1e-12)
+    assert PULSE.waveforms[0].parameters["onset"] == 0
+
+
+@pytest.mark.parametrize(
+    "name", ["griffiths_2020", "cabrera_2023", "goldman_2023", "merlet_2013", "lefebvre_2015"]
+)
+def test_a_sham_differs_only_after_the_stimulus(name):
+    pulse = Stimulus(Pulses(width=5), 0, 1e-6)
+    stimulated, sham = run_trials(getattr(presets, name), pulse, **SHORT)
+    np.testing.assert_array_equal(stimulated.time, np.arange(-60, 40))
+    differs = (stimulated.data != sham.data).any(axis=(1, 2, 3))
+    assert not differs[stimulated.time <= 0].any()
+    assert differs[-1]
+    assert not np.array_equal(sham.data[..., 0], sham.data[..., 1])
+
+
+def test_more_trials_keep_the_earlier_ones_and_a_fresh_seed_is_recorded():
+    few, _ = run_trials(presets.griffiths_2020, PULSE, **SHORT | {"seed": None})
+    again = SHORT | {"seed": int(few.tags["seed"]), "n_trials": 6}
+    many, _ = run_trials(presets.griffiths_2020, PULSE, **again)
+    np.testing.assert_array_equal(many.data[..., :2], few.data)
+    onsets = json.loads(many.tags["onsets"])
+    assert 150 <= min(onsets) < max(onsets) <= 200
+
+
+def test_analyses_mne_and_files_take_the_epochs(tmp_path):
+    epochs, _ = run_trials(presets.griffiths_2020, 20 * PULSE, n_trials=10, seed=0)
+    assert analysis.onset_latency(epochs).sel(region=epochs.connectivity.region_labels[3]) <= 5
+    assert io.to_mne(epochs).get_data().shape == (10, 68, 700)
+    io.save(epochs, tmp_path / "epochs.h5")
+    assert analysis.onset_latency(io.load(tmp_path / "epochs.h5")).equals(
+        analysis.onset_latency(epochs)
+    )
+
+
+def test_trials_without_noise_are_refused_by_pci():
+    pulse = Stimulus(Pulses(width=50), 8, 1e-7)
+    epochs, _ = run_trials(presets.goldman_2023, pulse, n_trials=2, noise=0)
+    with pytest.raises(ValueError, match="baseline has no noise"):
+        analysis.pci(epochs)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"onsets": (50, 100)}, "leaves no room"),
+        ({"onsets": (300, 200)}, "earliest, latest"),
+        ({"window": (10, 0)}, "end must be above"),
+        ({"n_trials": 0}, "at least 1"),
+        ({"monitors": [SubSample(period=1.0), SubSample(period=2.0)]}, "one monitor"),
+    ],
+)
+def test_bad_settings(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        run_trials(presets.griffiths_2020, PULSE, **SHORT | arguments)
+
+
+def test_wrong_kinds():
+    with pytest.raises(TypeError, match="without parentheses"):
+        run_trials(presets.griffiths_2020(), PULSE)
+    with pytest.raises(TypeError, match="Stimulus or a list"):
+        run_trials(presets.griffiths_2020, Pulses())
