@@ -10,6 +10,7 @@ from . import monitors as monitors
 from . import noise as noise
 from . import plots as plots
 from . import presets as presets
+from . import reproduce as reproduce
 from . import stimuli as stimuli
 from .engine import FastSimulator as FastSimulator
 from .engine import simulate as simulate

@@ -142,13 +142,14 @@ def _article(report: "Report") -> str:
     )
     columns = ["Claim", "Paper", "Ours", "Holds if", "Verdict"]
     versions = ", ".join(f"{name} {number}" for name, number in report.versions.items())
+    kicker = "Reproduction" if claims else "tvb-ext-rhythms"
+    computed = "Every verdict is computed from the numbers of this run. " if claims else ""
     return (
-        f'<article id="{report.name}"><header><p class="kicker">Reproduction</p>'
+        f'<article id="{report.name}"><header><p class="kicker">{kicker}</p>'
         f"<h1>{escape(report.title)}</h1>"
         f'<p class="citation">{escape(report.citation)}{link if report.doi else ""}</p>'
         f"<p>{_badges(report.counts)}</p></header>\n"
         f"{quick if report.quick else ''}{paragraphs(report.summary)}"
         f"{_table('claims', columns, claims) if claims else ''}{''.join(sections)}"
-        f"<footer>Every verdict is computed from the numbers of this run. {escape(versions)}."
-        "</footer></article>\n"
+        f"<footer>{computed}{escape(versions)}.</footer></article>\n"
     )

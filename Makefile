@@ -1,0 +1,68 @@
+# Every target installs what it needs into an environment of its own under this folder.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := -m pip --disable-pip-version-check --quiet install
+# One thread each, because the tests already run one process per core.
+PYTEST_ENV := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST_ARGS ?= -q -n auto --maxprocesses 4 --dist loadfile
+CORE := -m "not paper and not tutorial and not gui"
+
+.PHONY: demo test test-papers test-tutorials test-oldest test-wheel lint bench docs
+
+demo: $(VENV)/has-package
+	$(BIN)/tvb-rhythms demo --overwrite
+
+test: $(VENV)/has-dev
+	$(PYTEST_ENV) $(BIN)/pytest $(PYTEST_ARGS) $(CORE)
+
+test-papers: $(VENV)/has-dev
+	$(PYTEST_ENV) $(BIN)/pytest $(PYTEST_ARGS) -m paper
+
+test-tutorials: $(VENV)/has-dev
+	$(PYTEST_ENV) $(BIN)/pytest $(PYTEST_ARGS) --dist load -m tutorial
+
+# The core tests on the oldest TVB and NumPy that setup.cfg allows.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python $(INSTALL) -e ".[test,cluster]" -c tests/oldest.txt
+	$(PYTEST_ENV) .venv-oldest/bin/pytest $(PYTEST_ARGS) $(CORE)
+
+# The demo from a wheel, in a new environment and with an empty cache, outside this folder.
+test-wheel: $(VENV)/has-dev
+	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
+	$(BIN)/python -m build --quiet --outdir "$$away" .; \
+	$(PYTHON) -m venv "$$away/env"; cd "$$away"; \
+	env/bin/python $(INSTALL) ./*.whl; \
+	TVB_RHYTHMS_CACHE=cache TVB_RHYTHMS_DATA= TVB_RHYTHMS_OFFLINE=1 env/bin/tvb-rhythms demo; \
+	test -s results/demo.html; test -s results/demo.png
+
+lint: $(VENV)/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+# Runs every benchmark, and fails if any misses a target.
+bench:
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python $(INSTALL) -e . -r benchmarks/requirements.txt
+	@missed=0; for name in engine scaling analysis sweep head; do \
+		echo "== $$name"; .venv-bench/bin/python benchmarks/$$name.py || missed=1; \
+	done; exit $$missed
+
+docs: $(VENV)/has-dev
+	$(BIN)/python docs/build_api.py
+
+$(VENV)/has-package: setup.cfg setup.py
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python $(INSTALL) -e .
+	touch $@
+
+$(VENV)/has-dev: setup.cfg setup.py
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python $(INSTALL) -e ".[dev,test,cluster,spiking]"
+	touch $@ $(VENV)/has-package
+
+include tests/gui/gui.mk

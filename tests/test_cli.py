@@ -1,0 +1,133 @@
+import json
+import re
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from numpy.testing import assert_array_equal
+
+from tvb_ext_rhythms import cli, io, presets, reproduce, simulate
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys):
+    """Run a command line in an empty folder; return its status and all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more):
+        status = cli.main([*line.split(), *more])
+        return status, "".join(capsys.readouterr())
+
+    return run
+
+
+def test_the_papers_are_those_of_the_package():
+    assert cli.PAPERS == reproduce.PAPERS
+    assert sorted(cli.PAPERS) == sorted(presets.__all__)
+
+
+@pytest.mark.parametrize("preset", cli.PAPERS)
+def test_run_saves_what_the_script_gives(command, preset):
+    assert command(f"run {preset} --duration 30 --discard 5 --seed 0 --set g=0.2")[0] == 0
+    saved = io.load(f"results/{preset}.nc")
+    expected = simulate(getattr(presets, preset)(seed=0, g=0.2), 30, discard=5)
+    assert type(saved) is type(expected)
+    assert_array_equal(saved.data, expected.data)
+    assert_array_equal(saved.time, expected.time)
+    assert saved.tags == expected.tags
+
+
+def test_set_takes_numbers_names_lists_and_labels(command):
+    line = "run griffiths_2020 --duration 2 --out a.nc --set parameter_set=alpha_10hz i_e=-.3"
+    command(line, "--set", 'I_o={"r_lateralorbitofrontal": 1.5}', "variables_of_interest=u_s,u_r")
+    saved = io.load("a.nc")
+    model = json.loads(saved.tags["parameters"])["model"]
+    assert (model["a_s"], model["i_e"], model["I_o"][:2]) == (0.025, -0.3, [1.5, 0])
+    assert list(saved.variables_labels) == ["u_s", "u_r"]
+
+
+def test_run_takes_the_users_files_or_a_datasets_name(command, tmp_path):
+    (tmp_path / "w.csv").write_text(";Thal_L;V1\nThal_L;0;2,5\nV1;5;0\n", encoding="utf-16")
+    line = "run cabrera_2023 --duration 2 --connectome"
+    assert command(f"{line} w.csv --lengths 30 --normalise max --out own.nc")[0] == 0
+    network = io.load("own.nc").connectivity
+    assert_array_equal(network.weights, [[0, 0.5], [1, 0]])
+    assert (list(network.region_labels), network.tract_lengths[0, 1]) == (["Thal_L", "V1"], 30)
+    assert command(f"{line} tvb68 --set drivers=l_insula,r_insula --out named.nc")[0] == 0
+    assert io.load("named.nc").data.shape[2] == 68
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run griffiths_2020 --set I_0=1", "Did you mean 'I_o'"),
+        ("run griffiths_2020 --set I_o=1,2", "2 values but the connectivity has 68"),
+        ("run griffiths_2020 --set I_o=high", "I_o must be a number"),
+        ("run griffiths_2020 --set a_e=5", "u_e is not finite in region"),
+        ("run griffiths_2020 --seed 1 --set seed=2", "seed is set twice"),
+        ("run griffiths_2020 --connectome absent.csv", "absent.csv"),
+        ("run griffiths_2020 --labels names.txt", "Name one with --connectome"),
+        ("reproduce griffiths_2020 --full", "no large grid"),
+        ("reproduce all --workers 2", "Name the paper"),
+    ],
+)
+def test_a_mistake_gives_one_line_that_names_it_and_writes_nothing(
+    command, tmp_path, line, message
+):
+    status, printed = command(line)
+    assert (status, printed.count("\n"), list(tmp_path.iterdir())) == (1, 1, [])
+    assert message in printed
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        ("run griffiths_2020", "griffiths_2020.nc"),
+        ("demo", "demo.png"),
+        ("reproduce all", "lefebvre_2015.json"),
+    ],
+)
+def test_nothing_is_overwritten_unless_asked(command, tmp_path, line, name):
+    (tmp_path / name).write_text("precious")
+    status, printed = command(f"{line} --out .")
+    assert (status, (tmp_path / name).read_text()) == (1, "precious")
+    assert "--overwrite" in printed
+
+
+def test_the_demo_prints_the_two_peaks_and_shows_five_mechanisms(command, tmp_path):
+    status, printed = command("demo")
+    idle, active = map(float, re.search(r"Idle peak (\S+) Hz; active peak (\S+)", printed).groups())
+    assert (status, idle, active) == (0, pytest.approx(7.8, abs=0.6), pytest.approx(28.4, abs=2))
+    assert (tmp_path / "results/demo.html").read_text(encoding="utf-8").count("<figure>") == 5
+    assert (tmp_path / "results/demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.paper
+def test_reproduce_all_gives_one_page_over_the_five_papers(command, tmp_path):
+    assert command("reproduce all --quick")[0] == 0
+    page = (tmp_path / "results/all.html").read_text(encoding="utf-8")
+    for paper in cli.PAPERS:
+        table = json.loads((tmp_path / f"results/{paper}.json").read_text(encoding="utf-8"))
+        assert f'<article id="{paper}">' in page
+        assert {"holds", "does not hold"} <= {claim["verdict"] for claim in table["claims"]}
+
+
+def test_ctrl_c_ends_a_long_run_and_leaves_no_file(tmp_path):
+    script = (
+        "import sys; from tvb_ext_rhythms import cli, presets, simulate;"
+        "simulate(presets.goldman_2023(), 1); print(flush=True); sys.exit(cli.main())"
+    )
+    line = [sys.executable, "-c", script, "run", "goldman_2023", "--discard", "1e9"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(line, cwd=tmp_path, **pipes) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(1)
+            process.send_signal(signal.SIGINT)
+            errors = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert (process.returncode, errors) == (130, "tvb-rhythms: interrupted\n")
+    assert not list(tmp_path.iterdir())
