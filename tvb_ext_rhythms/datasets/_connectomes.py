@@ -191,9 +191,9 @@ def _merge_as_cabrera(brain: Connectivity, groups: dict[str, list[str]]) -> Conn
     return ops.copy(merged, weights=weights, lengths=lengths)
 
 
-def _cabrera_file(subject: int | str, variant: str) -> str:
+def _cabrera_file(subject: str, variant: str) -> str:
     atlas = "AAL2" if variant in ("Th", "woTh") else "AAL2pTh"
-    return f"cabrera_2023/DATA/subj{str(subject).upper()}_{atlas}_pass.zip"
+    return f"cabrera_2023/DATA/subj{subject.upper()}_{atlas}_pass.zip"
 
 
 _HCP_FILES = (
@@ -215,7 +215,7 @@ _CATALOGUE: dict[str, tuple[Callable[..., Connectivity], tuple[str, ...]]] = {
             functools.partial(_cabrera, variant),
             (_cabrera_file(subject, variant),),
         )
-        for subject in (*CABRERA_SUBJECTS, "avg")
+        for subject in (*map(str, CABRERA_SUBJECTS), "avg")
         for variant in _CABRERA_VARIANTS
     },
 }

@@ -59,7 +59,8 @@ def read_matrix(
         values = _mirrored(source.matrix.values, _triangle_rule(source, None, triangle))
         _check_gaps(values)
     names, order = _naming(source.matrix, labels)
-    return _as_labelled(values, names).sel(region=order, other_region=order)
+    matrix = _as_labelled(values, names).sel(region=order, other_region=order)
+    return matrix.rename(variable or existing(path).stem)
 
 
 def read_connectivity(

@@ -57,7 +57,7 @@ def save(ts: TimeSeries, path: PathLike, overwrite: bool = False) -> None:
     """
     _series.check_series(ts)
     last_axis = "trial" if _series.is_epochs(ts) else "mode"
-    coordinates = {
+    coordinates: dict[str, Any] = {
         "time": _series.times(ts),
         "variable": _series.variable_names(ts),
         _series.channel_dimension(ts): _series.channel_labels(ts),

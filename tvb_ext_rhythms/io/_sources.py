@@ -144,7 +144,7 @@ def _variables(arrays: Arrays, role: str | None, variable: str | None) -> Source
     else:
         chosen = squares if len(squares) == 1 or role is None else _named(squares, role)
     if len(chosen) != 1:
-        raise _no_single_matrix({variable: arrays[variable]} if variable else arrays, squares)
+        raise _no_single_matrix({variable: arrays[variable]} if variable else arrays, squares, role)
     name = chosen[0]
     if variable is None and role == "weights" and _named(chosen, "lengths"):
         raise ValueError(f"Its only matrix, {name!r}, is named like lengths, not weights.")
@@ -173,7 +173,7 @@ def _is_real(array: Any) -> bool:
 
 
 def _is_square(array: Any) -> bool:
-    shape = () if array is None else np.squeeze(array).shape
+    shape = np.squeeze(array).shape
     return len(shape) == 2 and shape[0] == shape[1] > 1 and _is_real(array)
 
 
@@ -181,9 +181,10 @@ def _named(names: list[str], role: str) -> list[str]:
     return [name for name in names if re.fullmatch(_VARIABLES[role], name.split(".")[-1].lower())]
 
 
-def _no_single_matrix(arrays: Arrays, squares: list[str]) -> ValueError:
+def _no_single_matrix(arrays: Arrays, squares: list[str], role: str | None) -> ValueError:
     if len(squares) > 1 and len(arrays) > 1:
-        return ValueError(f"It holds several matrices: {listed(squares)}. Pick one with variable=.")
+        how = "lengths=io.read_matrix(path, variable=...)" if role == "lengths" else "variable="
+        return ValueError(f"It holds several matrices: {listed(squares)}. Pick one with {how}.")
     contents = [
         f"{name}: pickled objects, which are never read"
         if array is None
