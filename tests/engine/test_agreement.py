@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tvb.datatypes import equations
 from tvb.datatypes.patterns import StimuliRegion
 from tvb.simulator import coupling, integrators
-from tvb.simulator.monitors import Raw, TemporalAverage
+from tvb.simulator.monitors import AfferentCoupling, Raw, TemporalAverage
 from tvb.simulator.noise import Additive
 from tvb.simulator.simulator import Simulator
 
@@ -215,3 +215,23 @@ def test_a_run_starts_from_the_last_row_of_any_initial_conditions(engine, n_rows
     ((times, samples),) = build(engine, Leaky(), network, initial_conditions=rows).run(n_steps=1)
     assert times[0] == n_rows
     assert_allclose(samples, 0.9 * n_rows)
+
+
+@pytest.mark.parametrize("noise", ["white", "stock"])
+@pytest.mark.parametrize("threads", [2, 3, 50])
+def test_threads_change_no_bit(threads, noise):
+    def run(counts):
+        sim = ctwc(FastSimulator, 27, noise=noise, monitors=[Raw(), AfferentCoupling()])
+        for sim.threads in counts:
+            yield from (samples for _, samples in sim.run(n_steps=170))
+
+    for expected, actual in zip(run([1, 1, 1]), run([threads, 1, threads]), strict=True):
+        assert_array_equal(actual, expected)
+
+
+def test_a_blow_up_in_one_thread_stops_them_all_at_that_step():
+    model = Leaky(rate=np.r_[np.full(19, 0.1), 1e110])
+    sim = build(FastSimulator, model, unconnected(20), stimulus=Stimulus(Pulses(onset=10)))
+    sim.threads = 3
+    with pytest.raises(FloatingPointError, match="region 'n19' at 13 ms"):
+        simulate(sim, 1000)

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tvb_ext_rhythms.engine._memory import aligned_zeros
+from tvb_ext_rhythms.models._connections import Connections
 
 LONGEST_BLOCK = 64
 N_LEVELS = 7  # level k has blocks of LONGEST_BLOCK >> k steps
@@ -39,13 +40,14 @@ class Edges(NamedTuple):
     sums: NDArray[np.float64]  # (target, step within the longest block)
 
 
-def group_edges(weights: NDArray[np.floating], lags: NDArray[np.integer]) -> Edges:
-    """Return the non-zero entries of `weights[target, source]`, whose delays are `lags` steps."""
-    n_regions = len(weights)
-    targets, sources = np.nonzero(weights)
-    edge_lags, edge_weights = lags[targets, sources], weights[targets, sources]
+def group_edges(connections: Connections, regions: range) -> Edges:
+    """Return the connections that end in `regions`."""
+    n_regions = connections.n_regions
+    ours = slice(*np.searchsorted(connections.targets, [regions.start, regions.stop]))
+    targets, sources = connections.targets[ours] - regions.start, connections.sources[ours]
+    edge_lags, edge_weights = connections.lags[ours], connections.weights[ours]
     # A run may start late in a block, and that block then reads further back.
-    kept = int(edge_lags.max(initial=0)) + LONGEST_BLOCK
+    kept = int(connections.lags.max(initial=0)) + LONGEST_BLOCK
     row_length = _row_length(kept, n_regions)
     edge_offsets = sources * row_length - edge_lags
 
@@ -54,7 +56,7 @@ def group_edges(weights: NDArray[np.floating], lags: NDArray[np.integer]) -> Edg
     for block in LONGEST_BLOCK >> np.arange(N_LEVELS):
         allowed = edge_lags >= block - 1
         chosen, longer = np.flatnonzero(allowed & ~longer), allowed
-        places, table = _teams(targets[chosen], n_regions, team_size(block))
+        places, table = _teams(targets[chosen], len(regions), team_size(block))
         size = table[:, 1].max(initial=0)
         # The padding has no weight and reads an extra row of zeros.
         offsets.append(np.full(size, n_regions * row_length, np.int32))
@@ -72,7 +74,7 @@ def group_edges(weights: NDArray[np.floating], lags: NDArray[np.integer]) -> Edg
         weights=np.concatenate(ordered_weights),
         sent=aligned_zeros((n_regions + 1, row_length), np.float32),
         kept=kept,
-        sums=aligned_zeros((n_regions + 1, _SUMS_ROW), np.float64),
+        sums=aligned_zeros((len(regions) + 1, _SUMS_ROW), np.float64),
     )
 
 
@@ -88,7 +90,7 @@ def _row_length(kept: int, n_regions: int) -> int:
 
 
 def _teams(
-    targets: NDArray[np.intp], n_regions: int, size: int
+    targets: NDArray[np.int32], n_regions: int, size: int
 ) -> tuple[NDArray[np.intp], NDArray[np.int32]]:
     """Return each edge's place and the table of teams, for edges sorted by target."""
     counts = np.bincount(targets, minlength=n_regions)

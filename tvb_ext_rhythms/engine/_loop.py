@@ -4,7 +4,7 @@ Numba caches these functions on disk and renews them when this file changes, so 
 built from is here or is passed in.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
@@ -16,10 +16,43 @@ from numpy.typing import NDArray
 from tvb_ext_rhythms._jit import compiled_in_place
 from tvb_ext_rhythms.engine._codegen import broadcast
 from tvb_ext_rhythms.engine._edges import LONGEST_BLOCK, Edges, team_size
-from tvb_ext_rhythms.engine._step import Layout
+from tvb_ext_rhythms.engine._step import Memory
 
 Doubles = NDArray[np.float64]
 Singles = NDArray[np.float32]
+_TRIES_BEFORE_GIVING_WAY = 2000
+
+
+class Exchange(NamedTuple):
+    """What the parts of a network share. They wait for each other after every step."""
+
+    latest: Singles  # what each region sent, at the last even and the last odd step
+    progress: NDArray[np.int64]  # each part's step, in a cache line of its own
+    last_step: NDArray[np.int64]  # set by a part whose state is no longer finite
+    give_way: int  # the address of a function that lets another thread run
+
+
+@intrinsic
+def _publish(typing: Any, address: Any, value: Any) -> Any:
+    """Store a number so that a thread which reads it also sees all that was written before."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
+        builder.store_atomic(arguments[1], pointer, "release", 8)
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.int64), emit
+
+
+@intrinsic
+def _read(typing: Any, address: Any) -> Any:
+    """Load a number that another thread may have published."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
+        return builder.load_atomic(pointer, "acquire", 8)
+
+    return types.int64(types.int64), emit
 
 
 @intrinsic
@@ -104,7 +137,7 @@ def _sum_level(edges: Edges, level: int, step: int, column: int, first: int, end
 
 
 @compiled_in_place
-def _sum_blocks(edges: Edges, step: int, column: int, all_levels: bool) -> None:
+def sum_blocks(edges: Edges, step: int, column: int, all_levels: bool) -> None:
     """Add the blocks that start at `step`, or all that contain it."""
     if all_levels or step % LONGEST_BLOCK == 0:
         edges.sums.fill(0)
@@ -115,30 +148,23 @@ def _sum_blocks(edges: Edges, step: int, column: int, all_levels: bool) -> None:
 
 
 @compiled_in_place
-def resume(
-    layout: Layout, work: Doubles, scalars: Doubles, edges: Edges, history: Singles, step: int
-) -> int:
-    """Rebuild the edges' memory from TVB's history, using the state's rows; return the column."""
-    n_times, n_coupled, n_regions = history.shape
-    column = edges.kept - 1
-    for lag in range(edges.kept - LONGEST_BLOCK + 1):
-        slot = (step - lag) % n_times
-        for k in range(n_coupled):
-            for region in range(n_regions):
-                work[layout.coupled[k], region] = history[slot, k, region]
-        _call(layout.send_kernel, work.ctypes.data, scalars.ctypes.data, 0)
-        for region in range(n_regions):
-            edges.sent[region, column - lag] = work[layout.sent, region]
-    _sum_blocks(edges, step, column, np.bool_(True))
-    return column
+def recall(part: Memory, history: Singles, step: int, sent: Singles, column: int) -> None:
+    """Fill a part's rows of `sent` from TVB's history. This overwrites the state's rows."""
+    work, first = part.workspace, part.first_region
+    for lag in range(column - LONGEST_BLOCK + 2):
+        slot = (step - lag) % len(history)
+        for k in range(len(part.coupled)):
+            _copy(history[slot, k, first:], work[part.coupled[k]], part.n_regions)
+        _call(part.send_kernel, work.ctypes.data, part.scalars.ctypes.data, 0)
+        _copy(work[part.sent], sent[first:, column - lag], part.n_regions)
 
 
 @compiled_in_place
 def advance(
-    layout: Layout,
-    work: Doubles,
-    scalars: Doubles,
+    index: int,
+    part: Memory,
     edges: Edges,
+    exchange: Exchange,
     history: Singles,
     step: int,
     column: int,
@@ -149,66 +175,85 @@ def advance(
 ) -> tuple[int, int]:
     """Take a step for each row of `per_step`, but stop after one that leaves the state not finite.
 
-    Returns the new step and its column in `edges.sent`.
+    Each part of the network runs this in a thread of its own. Returns the new step and its column
+    in `edges.sent`.
     """
-    n_times, n_coupled, n_regions = history.shape
-    sent, sums = edges.sent, edges.sums
-    slot = step % n_times
+    work, first, n = part.workspace, part.first_region, part.n_regions
+    slot = step % len(history)
     for row in range(len(per_step)):
-        within = step % LONGEST_BLOCK
-        for region in range(n_regions):
-            work[layout.network, region] = sums[region, within]
-        for k in range(len(layout.delayed)):
-            source, target = layout.delayed_from[k], layout.delayed[k]
-            # A negative slot counts back from the ring's end.
-            if layout.delayed_lags.shape[1] == 1:
-                then = history[slot - layout.delayed_lags[k, 0], source]
-                for region in range(n_regions):
-                    work[target, region] = then[region]
-            else:
-                for region in range(n_regions):
-                    lag = layout.delayed_lags[k, region]
-                    work[target, region] = history[slot - lag, source, region]
-        for k in range(len(layout.noise)):
-            target = layout.noise[k]
-            for region in range(n_regions):
-                work[target, region] = noise[row, k, region]
-
+        _copy(edges.sums[:, step % LONGEST_BLOCK], work[part.network], n)
+        _fetch_delayed(part, history, slot)
+        for k in range(len(part.noise)):
+            _copy(noise[row, k, first:], work[part.noise[k]], n)
         shared = np.int64(per_step.ctypes.data) + row * per_step.strides[0]
-        _call(layout.step_kernel, work.ctypes.data, scalars.ctypes.data, shared)
-        _call(layout.send_kernel, work.ctypes.data, scalars.ctypes.data, 0)
+        _call(part.step_kernel, work.ctypes.data, part.scalars.ctypes.data, shared)
+        _call(part.send_kernel, work.ctypes.data, part.scalars.ctypes.data, 0)
         step, column = step + 1, column + 1
-        slot = slot + 1 if slot + 1 < n_times else 0
+        slot = slot + 1 if slot + 1 < len(history) else 0
 
-        for k in range(n_coupled):
-            source = layout.coupled[k]
-            for region in range(n_regions):
-                history[slot, k, region] = work[source, region]
-        for k in range(len(layout.observed)):
-            source = layout.observed[k]
-            for region in range(n_regions):
-                observed[row, k, region] = work[source, region]
-        faults = 0
-        for region in range(n_regions):
-            faults += work[layout.fault, region] != 0
-        if faults:
+        for k in range(len(part.coupled)):
+            _copy(work[part.coupled[k]], history[slot, k, first:], n)
+        for k in range(len(part.observed)):
+            _copy(work[part.observed[k]], observed[row, k, first:], n)
+        _copy(work[part.sent], exchange.latest[step & 1, first:], n)
+        if not _all_reach(step, index, exchange, _any(work[part.fault], n)):
             break
 
-        if column + LONGEST_BLOCK > sent.shape[1]:
-            _slide(sent, column - edges.kept, edges.kept)
+        if column + LONGEST_BLOCK > edges.sent.shape[1]:
+            _slide(edges.sent, column - edges.kept, edges.kept)
             column = edges.kept
-        for region in range(n_regions):
-            sent[region, column] = work[layout.sent, region]
-        _sum_blocks(edges, step, column, np.bool_(False))
+        _copy(exchange.latest[step & 1], edges.sent[:, column], history.shape[2])
+        sum_blocks(edges, step, column, np.bool_(False))
         if len(afferent):
-            for region in range(n_regions):
-                afferent[row, region] = sums[region, step % LONGEST_BLOCK]
+            _copy(edges.sums[:, step % LONGEST_BLOCK], afferent[row, first:], n)
     return step, column
+
+
+@compiled_in_place
+def _fetch_delayed(part: Memory, history: Singles, slot: int) -> None:
+    first, lags = part.first_region, part.delayed_lags
+    for k in range(len(part.delayed)):
+        source, target = part.delayed_from[k], part.workspace[part.delayed[k]]
+        # A negative slot counts back from the ring's end.
+        if lags.shape[1] == 1:
+            _copy(history[slot - lags[k, 0], source, first:], target, part.n_regions)
+        else:
+            for region in range(first, first + part.n_regions):
+                target[region - first] = history[slot - lags[k, region], source, region]
+
+
+@compiled_in_place
+def _all_reach(step: int, index: int, exchange: Exchange, failed: bool) -> bool:
+    """Wait until every part has taken `step`, and say whether the run goes on."""
+    progress, last_step = np.int64(exchange.progress.ctypes.data), exchange.last_step.ctypes.data
+    stride = exchange.progress.strides[0]
+    if failed:
+        _publish(last_step, step)
+    _publish(progress + index * stride, step)
+    for other in range(len(exchange.progress)):
+        tries = 0
+        while _read(progress + other * stride) < step <= _read(last_step):
+            tries += 1
+            if tries > _TRIES_BEFORE_GIVING_WAY:
+                _call(exchange.give_way, 0, 0, 0)
+    return bool(step < _read(last_step))
+
+
+@compiled_in_place
+def _copy(source: NDArray[Any], target: NDArray[Any], length: int) -> None:
+    for k in range(length):
+        target[k] = source[k]
+
+
+@compiled_in_place
+def _any(values: Doubles, length: int) -> bool:
+    count = 0
+    for k in range(length):
+        count += values[k] != 0
+    return count > 0
 
 
 @compiled_in_place
 def _slide(sent: Singles, start: int, length: int) -> None:
     for source in range(len(sent)):
-        earlier, later = sent[source], sent[source, start:]
-        for column in range(length):
-            earlier[column] = later[column]
+        _copy(sent[source, start:], sent[source], length)

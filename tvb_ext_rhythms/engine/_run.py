@@ -1,21 +1,27 @@
 """One run of the compiled loop, which keeps the Simulator's state, history and clock current."""
 
+import ctypes
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from tvb.simulator.monitors import AfferentCoupling
 
+from tvb_ext_rhythms._checks import check_count
 from tvb_ext_rhythms.engine import _loop
-from tvb_ext_rhythms.engine._edges import group_edges
+from tvb_ext_rhythms.engine._edges import Edges, group_edges
 from tvb_ext_rhythms.engine._forcing import Forcing
+from tvb_ext_rhythms.engine._memory import aligned_zeros
 from tvb_ext_rhythms.engine._recorders import reduce_block
 from tvb_ext_rhythms.engine._step import Step
 from tvb_ext_rhythms.models._validation import check_finite, check_settings
 from tvb_ext_rhythms.monitors.base import Samples
 
 # Enough to make Python's share small, and little enough for the cache and for Ctrl-C.
-_VALUES_PER_CHUNK = 2**17
+_VALUES_PER_CHUNK = 2**18
+_NEVER = np.iinfo(np.int64).max
 
 
 class Run:
@@ -32,39 +38,82 @@ class Run:
         check_settings(sim)
         self._sim = sim
         self._forcing = Forcing(sim, run_start)
-        self._step = Step(sim, self._forcing)
-        self._edges = group_edges(sim.history.weights, sim._rhythms_wiring.lags)
+        self._step = Step(sim, self._forcing, n_parts=check_count("threads", sim.threads))
+        self._edges = self._grouped_edges()
         self._history = sim.history.buffer[..., 0]
-        self._column: int | None = None
+        self._at_step = self._column = -1
+
         n_regions, n_observed = sim.number_of_nodes, len(sim.model.variables_of_interest)
         self.chunk_steps = max(1, _VALUES_PER_CHUNK // (n_observed * n_regions))
         self._observed = np.empty((self.chunk_steps, n_observed, n_regions))
         watched = any(isinstance(monitor, AfferentCoupling) for monitor in sim.monitors)
         self._afferent = np.empty((self.chunk_steps if watched else 0, n_regions))
+        self._exchange = _loop.Exchange(
+            latest=np.zeros((2, n_regions), np.float32),
+            progress=aligned_zeros((len(self._edges), 16), np.int64),
+            last_step=aligned_zeros((1,), np.int64),
+            give_way=_give_way() if len(self._edges) > 1 else 0,
+        )
 
     def advance(self, n_steps: int) -> list[Samples]:
         """Take `n_steps`, at most `chunk_steps`, and return each monitor's times and samples."""
-        sim, step = self._sim, self._step
-        start = sim.current_step
-        memory = (step.layout, step.workspace, step.scalars, self._edges, self._history)
-        if self._column is None:
-            self._column = _loop.resume(*memory, start)
-        state = sim.current_state[..., 0]
-        step.load(slice(len(state)), state)
-        sim.current_step, self._column = _loop.advance(
-            *memory,
-            start,
-            self._column,
-            self._forcing.per_step(start, n_steps),
-            self._forcing.noise(start, n_steps),
-            self._observed,
-            self._afferent,
+        sim = self._sim
+        start, state = sim.current_step, sim.current_state[..., 0]
+        if start != self._at_step:
+            self._resume(start)
+        self._step.load(slice(len(state)), state)
+        self._exchange.progress[:], self._exchange.last_step[:] = start, _NEVER
+        forcing = self._forcing.per_step(start, n_steps), self._forcing.noise(start, n_steps)
+        self._at_step, self._column = self._advance_parts(
+            self._history, start, self._column, *forcing, self._observed, self._afferent
         )
-        state[:] = step.workspace[: len(state), : sim.number_of_nodes]
+        sim.current_step = self._at_step
+        self._step.store(state)
         check_finite(sim, sim.current_state, sim.current_step)
         return [reduce_block(m, start + 1, self._seen_by(m, n_steps)) for m in sim.monitors]
+
+    def _grouped_edges(self) -> list[Edges]:
+        """Return each part's edges, which last until the Simulator is configured again."""
+        wiring, regions = self._sim._rhythms_wiring, tuple(p.regions for p in self._step.parts)
+        if self._sim._grouped[0] != (wiring, regions):
+            grouped = [group_edges(wiring.connections, targets) for targets in regions]
+            self._sim._grouped = ((wiring, regions), grouped)
+        return list(self._sim._grouped[1])
+
+    def _resume(self, step: int) -> None:
+        """Rebuild what the edges read from TVB's history, which is the only record of the past."""
+        sent = self._edges[0].sent
+        self._column = self._edges[0].kept - 1
+        for part in self._step.parts:
+            _loop.recall(part.memory, self._history, step, sent, self._column)
+        for edges in self._edges:
+            edges.sent[:] = sent
+            _loop.sum_blocks(edges, step, self._column, True)
+
+    def _advance_parts(self, *arguments: Any) -> tuple[int, int]:
+        calls = [
+            (index, part.memory, edges, self._exchange, *arguments)
+            for index, (part, edges) in enumerate(zip(self._step.parts, self._edges, strict=True))
+        ]
+        if len(calls) == 1:
+            return _loop.advance(*calls[0])
+        with ThreadPoolExecutor(len(calls)) as pool:
+            try:
+                futures = [pool.submit(_loop.advance, *call) for call in calls]
+                return [future.result() for future in futures][-1]
+            finally:
+                self._exchange.last_step[:] = -1  # so that none waits for one that never began
 
     def _seen_by(self, monitor: Any, n_steps: int) -> NDArray[np.float64]:
         if isinstance(monitor, AfferentCoupling):
             return self._sim.coupling.post(self._afferent[:n_steps, None, :, None])
         return self._observed[:n_steps, ..., None]
+
+
+def _give_way() -> int:
+    """Return the address of the system's function that lets another thread have this core."""
+    if sys.platform == "win32":
+        function = ctypes.windll.kernel32.SwitchToThread
+    else:
+        function = ctypes.CDLL(None).sched_yield
+    return ctypes.cast(function, ctypes.c_void_p).value or 0

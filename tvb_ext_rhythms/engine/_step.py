@@ -1,5 +1,6 @@
 """One step of TVB's Euler or Heun scheme for any model, traced and compiled."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,13 @@ from tvb_ext_rhythms.models.inputs import Inputs
 _LANES = 8
 
 
-class Layout(NamedTuple):
-    """Where things are in the workspace, whose first rows are the state."""
+class Memory(NamedTuple):
+    """What the kernels of some regions work on, and which row of the workspace holds what."""
 
+    workspace: NDArray[np.float64]  # a column per region; the first rows are the state
+    scalars: NDArray[np.float64]
+    first_region: int
+    n_regions: int
     step_kernel: int
     send_kernel: int
     coupled: NDArray[np.int64]  # the state's rows that TVB's history keeps
@@ -31,10 +36,17 @@ class Layout(NamedTuple):
     sent: int  # out of the send kernel
 
 
+class Part(NamedTuple):
+    """The regions of one thread."""
+
+    regions: range
+    memory: Memory
+
+
 class Step:
     """The compiled kernels of a Simulator as it is now, and the memory that they work on."""
 
-    def __init__(self, sim: Any, forcing: Forcing) -> None:
+    def __init__(self, sim: Any, forcing: Forcing, n_parts: int) -> None:
         self._sim = sim
         self._graph = graph = Graph(sim.number_of_nodes)
         self._delays: list[tuple[int, int, NDArray[np.int64]]] = []
@@ -54,31 +66,43 @@ class Step:
             # The same code has just run on arrays, so it is the stand-ins that it cannot take.
             raise NotCompilable(f"the model is not written element by element ({error})") from error
 
-        width = -(-graph.n_regions // _LANES) * _LANES
+        width = _LANES * math.ceil(graph.n_regions / n_parts / _LANES)
         self._kernels = [compile_program(program, width, _LANES) for program in (step, send)]
-        self.scalars = np.concatenate([*graph.scalars, [0.0]])
-        self.workspace = aligned_zeros((graph.n_rows, width), np.float64)
+        lags = _indices([lags for *_, lags in self._delays]).reshape(-1, graph.n_regions)
+        self.parts = []
+        for first in range(0, graph.n_regions, width):
+            regions = range(first, min(first + width, graph.n_regions))
+            memory = Memory(
+                workspace=aligned_zeros((graph.n_rows, width), np.float64),
+                scalars=np.concatenate([*graph.scalars, [0.0]]),
+                first_region=first,
+                n_regions=len(regions),
+                step_kernel=self._kernels[0].address,
+                send_kernel=self._kernels[1].address,
+                coupled=_indices(sim.model.cvar),
+                network=network,
+                delayed=_indices([row for row, _, _ in self._delays]),
+                delayed_from=_indices([row for _, row, _ in self._delays]),
+                delayed_lags=lags[:, :1].copy() if (lags == lags[:, :1]).all() else lags,
+                noise=_indices(forcing.noise_rows),
+                observed=_indices(observed),
+                fault=fault,
+                sent=sent,
+            )
+            self.parts.append(Part(regions, memory))
         for row, values in graph.constant_rows.items():
             self.load(row, values)
-        lags = _indices([lags for *_, lags in self._delays]).reshape(-1, graph.n_regions)
-        self.layout = Layout(
-            step_kernel=self._kernels[0].address,
-            send_kernel=self._kernels[1].address,
-            coupled=_indices(sim.model.cvar),
-            network=network,
-            delayed=_indices([row for row, _, _ in self._delays]),
-            delayed_from=_indices([row for _, row, _ in self._delays]),
-            delayed_lags=lags[:, :1].copy() if (lags == lags[:, :1]).all() else lags,
-            noise=_indices(forcing.noise_rows),
-            observed=_indices(observed),
-            fault=fault,
-            sent=sent,
-        )
 
     def load(self, rows: int | slice, values: NDArray[np.float64]) -> None:
-        """Fill rows of the workspace. The spare columns repeat the last region, to stay tame."""
-        self.workspace[rows, : values.shape[-1]] = values
-        self.workspace[rows, values.shape[-1] :] = values[..., -1:]
+        """Fill rows of the workspaces. Spare columns repeat the last region, to stay tame."""
+        for regions, memory in self.parts:
+            memory.workspace[rows, : len(regions)] = values[..., regions.start : regions.stop]
+            memory.workspace[rows, len(regions) :] = values[..., -1:]
+
+    def store(self, state: NDArray[np.float64]) -> None:
+        """Copy the state out of the workspaces."""
+        for regions, memory in self.parts:
+            state[:, regions.start : regions.stop] = memory.workspace[: len(state), : len(regions)]
 
     def _advanced(self, state: list[Traced], summed: Traced, forcing: Forcing) -> list[Traced]:
         sim, graph = self._sim, self._graph

@@ -13,11 +13,13 @@ from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms._checks import check_count, check_number
 from tvb_ext_rhythms._display import html_table
+from tvb_ext_rhythms.engine._history import Ring
 from tvb_ext_rhythms.engine._recorders import due_steps, reducer_of
 from tvb_ext_rhythms.engine._recording import Recording, check_periods
 from tvb_ext_rhythms.engine._run import Run
 from tvb_ext_rhythms.engine._support import check_compilable
 from tvb_ext_rhythms.engine._tracing import NotCompilable
+from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.monitors.base import Samples
 from tvb_ext_rhythms.stimuli._drive import resolve_drive
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
@@ -33,9 +35,18 @@ class FastSimulator(Simulator):
 
     `run` and `simulate` are the fast ways to use it. Iterating stops at every sample, so that a
     change to the model, coupling, noise, stimulus or state takes effect from there, as in TVB.
+
+    Attributes
+    ----------
+    threads : int
+        How many threads share the regions; 1 unless it is set. The result is the same. More
+        pay from several hundred regions on, if each has a free core.
     """
 
+    threads = 1
+    history: Any
     _warned: frozenset[str] = frozenset()
+    _grouped: tuple[Any, Any] = (None, None)
 
     def configure(self, full_configure: bool = True) -> "FastSimulator":
         """Prepare to run from the initial conditions, and return the Simulator."""
@@ -99,6 +110,13 @@ class FastSimulator(Simulator):
             "Clock": f"{self.current_step * dt:g} ms",
         }
         return html_table(self.tags.get("preset", "FastSimulator"), rows.items())
+
+    def _configure_history(self, initial_conditions: Any = None) -> None:
+        plain = self.surface is None and self.integrator.clamped_state_variable_values is None
+        if isinstance(self.model, RhythmModel) and plain and initial_conditions is None:
+            self.history = Ring(self)
+        else:
+            super()._configure_history(initial_conditions)
 
     def _count_steps(self, simulation_length: Any = None, n_steps: int | None = None) -> int:
         if self.history is None:

@@ -14,6 +14,14 @@ def check_simulator(sim: Any) -> None:
     check_number("dt", sim.integrator.dt, above=0)
     check_connectivity(sim.connectivity)
     check_settings(sim)
+    if sim.initial_conditions is not None:
+        shape = finite_array("initial_conditions", sim.initial_conditions).shape
+        sizes = (sim.connectivity.number_of_regions, sim.number_of_nodes)
+        if shape[1:] not in [(sim.model.nvar, size, 1) for size in sizes] or shape[0] == 0:
+            raise ValueError(
+                f"initial_conditions has shape {shape}. Give (time, variable, region, mode), "
+                f"such as {(1, sim.model.nvar, sizes[0], 1)}."
+            )
 
 
 def check_settings(sim: Any) -> None:

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from tvb.simulator.descriptors import NDArray as NDArrayAttribute
 from tvb.simulator.history import SparseHistory
 from tvb.simulator.monitors import AfferentCoupling
 
 from tvb_ext_rhythms._checks import check_option, finite_array
+from tvb_ext_rhythms.models._connections import Connections
 from tvb_ext_rhythms.models._validation import check_finite, check_simulator
 from tvb_ext_rhythms.models.inputs import Inputs, Value
 from tvb_ext_rhythms.noise.base import CounterNoise
@@ -36,12 +36,6 @@ class Afferent(np.ndarray):
     delayed: Callable[[str, Value], Value]
 
 
-class _SentHistory(SparseHistory):
-    """A history in float64: TVB's couplings then sum in float64 too, and add no rounding."""
-
-    buffer = NDArrayAttribute(("n_time", "n_cvar", "n_node", "n_mode"), "d", read_only=False)
-
-
 class Wiring:
     """What both engines know of how one model sits in one Simulator."""
 
@@ -51,8 +45,8 @@ class Wiring:
         self.sim = sim
         self.dt = sim.integrator.dt
         connectivity = sim.connectivity
-        delays = connectivity.tract_lengths / connectivity.speed
-        self.lags = np.rint(delays / self.dt).astype(np.int32)
+        connectivity.delays = connectivity.tract_lengths / connectivity.speed
+        self.connections = Connections.of(connectivity, self.dt)
         self._sent: SparseHistory | None = None
         self._drive: Drive | None = None
 
@@ -111,7 +105,7 @@ class Wiring:
     def _lengthen_history(self) -> None:
         """Make TVB keep enough of the past, which it sizes by the longest of `delays`.
 
-        The edges use `lags`, so no connection changes. The history is also made as long as any
+        The edges are in `connections`, so none changes. The history is also made as long as any
         `initial_conditions`, since TVB starts from the wrong row of a longer array.
         """
         steps = [self._checked_steps(delay) for delay in self._own_delays()]
@@ -121,11 +115,10 @@ class Wiring:
                 "the vertices of a surface. Simulate it on regions."
             )
         if self.sim.initial_conditions is not None:
-            steps.append(len(finite_array("initial_conditions", self.sim.initial_conditions)) - 1)
-        connectivity = self.sim.connectivity
-        connectivity.delays = connectivity.tract_lengths / connectivity.speed
-        if max(steps, default=0) > self.lags.max():
-            connectivity.delays[0, 0] = max(steps) * self.dt
+            steps.append(len(self.sim.initial_conditions) - 1)
+        delays = self.sim.connectivity.delays
+        if max(steps, default=0) * self.dt > delays.max():
+            delays[0, 0] = max(steps) * self.dt
 
     def _checked_steps(self, delay: Value) -> int:
         asked = finite_array("A delay", delay).ravel()
@@ -203,9 +196,9 @@ class Wiring:
         """Return a history of the model's output, for a stock coupling to read."""
         past = self.sim.history.buffer
         if renew or self._sent is None:
-            self._sent = _SentHistory(self.sim.history.weights, self.lags, np.array([0]), 1)
+            self._sent = self.connections.new_history()
             vars(self.sim.coupling).pop("_cached_lri", None)  # it may be of another connectome
-            steps = np.arange(now - self.lags.max(), now + 1)
+            steps = np.arange(now - self._sent.n_time + 1, now + 1)
         else:
             steps = np.array([now])
         with np.errstate(all="ignore"):
