@@ -1,0 +1,76 @@
+"""Extend TVB's web GUI as its modules are imported. tvb_ext_rhythms.pth loads this at start-up.
+
+TVB has no plugin interface, and runs each operation in a new interpreter, so every interpreter
+watches for the modules below. Until one is imported, nothing else is loaded. Set
+TVB_RHYTHMS_NO_HOOK=1 to switch it off.
+"""
+
+import os
+import sys
+
+# The module to extend -> the function in tvb_ext_rhythms.gui that is given it, once it has run
+# and before anything can import a name from it.
+EXTENSIONS = {
+    "tvb.adapters.forms.equation_forms": "_waveform_forms.offer_waveforms",
+    "tvb.adapters.forms.integrator_forms": "_noise_forms.offer_noise",
+    "tvb.adapters.forms.model_forms": "_model_forms.offer_models",
+    "tvb.adapters.forms.monitor_forms": "_monitor_forms.offer_monitors",
+    "tvb.adapters.forms.noise_forms": "_noise_forms.add_noise_forms",
+    "tvb.adapters.forms.simulator_fragments": "_cockpit.follow_the_model",
+    "tvb.adapters.simulator.simulator_adapter": "_simulation.take_over_our_runs",
+    "tvb.config.init.introspector_registry": "_registry.offer_adapters",
+    "tvb.core.services.burst_config_serialization": "_cockpit.follow_region_models",
+    "tvbwidgets": "_registry.register_with_library",
+}
+extended: set[str] = set()
+
+
+def _extend(module):
+    name = module.__name__
+    try:
+        from importlib import import_module
+
+        owner, function = EXTENSIONS[name].split(".")
+        getattr(import_module(f"tvb_ext_rhythms.gui.{owner}"), function)(module)
+    except Exception:  # whatever is wrong with us, TVB must go on working
+        import logging
+
+        logging.getLogger("tvb.ext_rhythms").exception(
+            "tvb-ext-rhythms could not extend %s, perhaps because it does not know this version "
+            "of TVB. TVB's own features are not affected.",
+            name,
+        )
+    else:
+        extended.add(name)
+
+
+class _Loader:
+    def __init__(self, loader):
+        self._loader = loader
+
+    def __getattr__(self, name):
+        return getattr(self._loader, name)
+
+    def exec_module(self, module):
+        module.__spec__.loader = module.__loader__ = self._loader
+        self._loader.exec_module(module)
+        _extend(module)
+
+
+class _Finder:
+    @classmethod
+    def find_spec(cls, name, path=None, target=None):
+        if name not in EXTENSIONS:
+            return None
+        # Only those further down, or two plugins that work this way would call each other forever.
+        for finder in sys.meta_path[sys.meta_path.index(cls) + 1 :]:
+            find = getattr(finder, "find_spec", None)
+            if find and (spec := find(name, path, target)):
+                spec.loader = spec.loader and _Loader(spec.loader)
+                return spec
+        return None
+
+
+active = os.environ.get("TVB_RHYTHMS_NO_HOOK", "") in ("", "0")
+if active:
+    sys.meta_path.insert(0, _Finder)
