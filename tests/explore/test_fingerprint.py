@@ -14,6 +14,14 @@ import dataclasses, enum, functools, logging, pathlib, re, threading, types
 import numpy as np, xarray as xr
 """
 
+STIMULATED = """
+from tvb.simulator.monitors import TemporalAverage
+from tvb_ext_rhythms import datasets, presets, simulate, stimuli
+conn, monitor = datasets.connectome("tvb68"), TemporalAverage(period=2.0)
+stimulus = stimuli.Stimulus(stimuli.Sine(frequency=10), [0], 0.1)
+def f(x): return simulate(presets.griffiths_2020(conn, stimulus=stimulus, monitors=monitor), 10)
+"""
+
 # Each source has one "§", which stands for 1 and then for 2.
 EDITS = {
     "constant": ("def f(x): return x * §", "the code of the function has changed"),
@@ -74,6 +82,8 @@ EDITS = {
         "conn.weights[3, 5] = §\nf = lambda x: conn",
         "conn in the function has changed",
     ),
+    "stimulus": (STIMULATED.replace("frequency=10", "frequency=§"), "stimulus in the function"),
+    "monitor": (STIMULATED.replace("period=2", "period=§"), "monitor in the function"),
     "model of one's own": (
         "from tvb_ext_rhythms import models\nclass M(models.CTWC):\n"
         " def output(self, x): return § * x.u_e\nm = M()\nf = lambda x: m",
@@ -135,6 +145,7 @@ def test_what_cannot_change_a_result_is_not_an_edit(before, after):
         ("@functools.cache\ndef h(): return 1\nf = lambda x: h()", "f(0)"),
         ("import numba\n@numba.njit\ndef h(): return 1\nf = lambda x: h()", "f(0)"),
         ("W = xr.DataArray([1], {'r': ['a']})\nf = lambda x: W", "W.sel(r='a'), W.str"),
+        (STIMULATED, "f(0)"),
         ("P = pathlib.Path('a')\nf = lambda x: P", "str(P), hash(P)"),
         (
             "class C:\n @functools.cached_property\n def g(s): return 1\nc = C()\nf = lambda x: c",

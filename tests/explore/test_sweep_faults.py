@@ -52,9 +52,7 @@ def start(tmp_path):
             subprocess.Popen(
                 [sys.executable, "-B", "driver.py", str(workers)],
                 cwd=tmp_path,
-                env=os.environ
-                | settings
-                | {"TVB_USER_HOME": str(tmp_path), "TMPDIR": str(tmp_path)},
+                env=os.environ | settings | {"TMPDIR": str(tmp_path)},
                 stderr=subprocess.PIPE,
                 text=True,
             )
@@ -149,7 +147,8 @@ def test_ctrl_c_stops_workers_in_the_middle_of_long_points(start, tmp_path):
 
 
 def test_two_sweeps_on_one_store_both_finish(start, tmp_path):
-    assert [driver.wait() for driver in [start(), start()]] == [0, 0]
+    for driver in [start(), start()]:
+        assert driver.wait() == 0, driver.stderr.read()
     assert len(saved(tmp_path)) == N_POINTS
 
 
@@ -182,3 +181,14 @@ class Poison:
 def test_workers_that_cannot_start_stop_the_sweep_and_blame_no_point():
     with pytest.raises(RuntimeError, match="Workers die before they compute anything"):
         explore.sweep(Poison(), {"x": [1]}, workers=2)
+
+
+def test_workers_wait_for_the_next_sweep_but_not_for_ever(monkeypatch):
+    def pids():
+        return explore.sweep(lambda x: {"pid": os.getpid()}, {"x": [1, 2]}, workers=2).pid.values
+
+    workers = [psutil.Process(int(pid)) for pid in pids()]
+    assert not have_ended(workers)
+    monkeypatch.setattr("tvb_ext_rhythms.explore._executors._WAIT_FOR_NEXT_SWEEP_S", 0)
+    pids()
+    wait_for(functools.partial(have_ended, workers))

@@ -60,7 +60,8 @@ def all_names(code: CodeType) -> set[str]:
 
 def only_dotted(code: CodeType) -> set[str]:
     """Return the names that the code uses only as `name.attribute`, and never passes on."""
-    dotted, bare = set(), set()
+    dotted: set[str] = set()
+    bare: set[str] = set()
     for inner in _with_inner(code):
         for step, following in itertools.pairwise(_steps(inner)):
             if step.opname.startswith("LOAD_") and step.opcode not in dis.hasconst:

@@ -6,6 +6,7 @@ import pickle
 import queue
 import sys
 import tempfile
+import threading
 import time
 import uuid
 from collections import deque
@@ -24,12 +25,26 @@ _ONE_THREAD = {
     f"{library}_THREADS": "1"
     for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "BLIS_NUM", "NUMBA_NUM", "VECLIB_MAXIMUM")
 }
-_IDLE_TIMEOUT_S = 60
+_WAIT_FOR_NEXT_SWEEP_S = 120
+_ORPHAN_TIMEOUT_S = 3600
 _LARGEST_BATCH = 2000
 _KILLED = "the worker died twice on this point: it may have run out of memory"
 
 # Importing TVB takes seconds, so the processes of the last sweep wait a while for the next.
-_idle: list[tuple[int, loky.ProcessPoolExecutor]] = []
+_idle: dict[loky.ProcessPoolExecutor, tuple[int, threading.Timer]] = {}
+
+
+def _take(pool: loky.ProcessPoolExecutor) -> int:
+    """Take a waiting pool and return its size, or 0 if another thread was quicker."""
+    size, timer = _idle.pop(pool, (0, None))
+    if timer is not None:
+        timer.cancel()
+    return size
+
+
+def _dismiss(pool: loky.ProcessPoolExecutor) -> None:
+    if _take(pool):
+        pool.shutdown()
 
 
 class LocalWorkers:
@@ -41,11 +56,11 @@ class LocalWorkers:
     def __init__(self, packed: bytes, n_workers: int, n_points: int, reuse: bool) -> None:
         self._size = min(n_workers, n_points)
         self._pool: loky.ProcessPoolExecutor | None = None
-        while _idle:
-            size, pool = _idle.pop()
+        for pool in list(_idle):
+            size = _take(pool)
             if reuse and self._pool is None and self._size <= size <= n_workers:
                 self._size, self._pool = size, pool
-            else:
+            elif size:
                 pool.shutdown(kill_workers=True)
         self._name = uuid.uuid4().hex
         self._folder = tempfile.TemporaryDirectory(prefix="tvb-rhythms-")
@@ -63,7 +78,7 @@ class LocalWorkers:
         if self._pool is None:
             self._pool = loky.ProcessPoolExecutor(
                 self._size,
-                timeout=_IDLE_TIMEOUT_S,
+                timeout=_ORPHAN_TIMEOUT_S,
                 initializer=start_worker,
                 initargs=(os.getpid(),),
                 env=_ONE_THREAD,
@@ -86,7 +101,10 @@ class LocalWorkers:
     def close(self, finished: bool) -> None:
         """Keep the processes for the next sweep, or stop whatever they are doing."""
         if finished and self._pool is not None:
-            _idle.append((self._size, self._pool))
+            timer = threading.Timer(_WAIT_FOR_NEXT_SWEEP_S, _dismiss, [self._pool])
+            timer.daemon = True
+            _idle[self._pool] = self._size, timer
+            timer.start()
         else:
             self.restart()
         self._folder.cleanup()

@@ -225,7 +225,7 @@ def _content(value: Any) -> Any:
     if package == "pandas" and hasattr(value, "axes"):
         return [value.to_numpy(), [axis.to_numpy() for axis in value.axes]]
     if any(base.__name__ == "HasTraits" for base in kind.__mro__) and hasattr(value, "gid"):
-        return sorted(item for item in vars(value).items() if item[0] not in _TVB_IDENTITY)
+        return _traits(value)
     try:
         reducer = copyreg.dispatch_table.get(kind)
         recipe: Any = reducer(value) if reducer else value.__reduce_ex__(4)
@@ -233,14 +233,28 @@ def _content(value: Any) -> Any:
         return re.sub(r"0x[0-9a-fA-F]+", "", repr(value))
     if isinstance(recipe, str):
         return recipe
-    maker, arguments, state, *items = (*recipe, None)
+    maker, arguments, *rest = recipe
+    state, items = rest[0] if rest else None, rest[1:3]
     if isinstance(state, dict) and all(isinstance(name, str) for name in state):
         state = sorted(
             (name, item)
             for name, item in state.items()
             if not isinstance(getattr(kind, name, None), functools.cached_property)
         )
-    return [maker, arguments, state or None, [list(some) for some in items[:2] if some is not None]]
+    return [maker, arguments, state or None, [list(some) for some in items if some is not None]]
+
+
+def _traits(value: Any) -> list[tuple[str, Any]]:
+    """Return what a TVB object holds, whether or not its defaults have been read yet."""
+    kind = type(value)
+    bases = {base.__name__ for base in kind.__mro__}
+    # A Simulator leaves its working state on these and sets it afresh for each run. A
+    # Projection's gain, though, may be the user's.
+    is_reset = bases & {"Monitor", "SpatioTemporalPattern"} and "Projection" not in bases
+    content = {} if is_reset and _is_library(kind.__module__) else dict(vars(value))
+    for name in kind.declarative_attrs:
+        content[name] = vars(value).get(name, getattr(kind, name).default)
+    return sorted(item for item in content.items() if item[0] not in _TVB_IDENTITY)
 
 
 def _digest(data: bytes) -> str:

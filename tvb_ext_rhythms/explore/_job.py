@@ -37,6 +37,14 @@ class Job:
         self.function = function
         self.grid = grid
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Job, (self.function, self.grid)
+
+    @functools.cached_property
+    def fingerprint(self) -> Fingerprint:
+        """The function as it was when this was first asked for."""
+        return Fingerprint(self.function)
+
     def evaluate(self, indices: Iterable[int], seconds: float, batch: Batch) -> None:
         """Add points to `batch` until `seconds` have passed, so that none waits to be saved."""
         deadline = time.monotonic() + seconds
@@ -51,12 +59,13 @@ class Job:
             if time.monotonic() > deadline:
                 return
 
-    def pack(self, fingerprint: Fingerprint) -> tuple[bytes, bool]:
+    def pack(self) -> tuple[bytes, bool]:
         """Return the job as bytes, and whether workers must import any of the user's modules.
 
         The user's code travels by value, so workers run what this process holds and not what is
         on their disk. Where they have to import it after all, they check that it is the same.
         """
+        fingerprint = self.fingerprint
         try:
             payload = _dumps(self, by_value=fingerprint.modules)
             imports = fingerprint.imports_own_modules
@@ -141,7 +150,7 @@ def _unpack(packed: bytes | Path) -> Job:
             "packages as this process."
         ) from error
     if expected:
-        found = Fingerprint(job.function).parts
+        found = job.fingerprint.parts
         if changes := differences(expected, {k: v for k, v in found.items() if k in expected}):
             raise RuntimeError(
                 f"A worker imported other code than this process holds: {changes[0]}. Restart "

@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from tvb_ext_rhythms._checks import check_count, check_number, check_seed
 from tvb_ext_rhythms.engine import simulate
+from tvb_ext_rhythms.explore._job import in_worker
 from tvb_ext_rhythms.explore._sweep import sweep
 
 Bounds = Mapping[str, tuple[float, float]]
@@ -206,7 +207,8 @@ def _evolve(
     progress: bool,
 ) -> tuple[NDArray[np.float64], ...]:
     """Return every candidate of a differential evolution, with its correlation and message."""
-    size = min(max(20, 8 * len(box)), evaluations // 2)
+    # A small budget shrinks the population, down to the five that SciPy needs.
+    size = min(max(20, 8 * len(box)), max(5, evaluations // 5))
     n_generations = evaluations // size
     generations = []
 
@@ -225,7 +227,8 @@ def _evolve(
         return -r
 
     start = qmc.scale(qmc.LatinHypercube(len(box), seed=seed).random(size), *box.T)
-    bar = tqdm(desc="Fit", total=size * n_generations, unit="run", delay=2, disable=not progress)
+    hidden = not progress or in_worker.get()
+    bar = tqdm(desc="Fit", total=size * n_generations, unit="run", delay=2, disable=hidden)
     try:
         differential_evolution(
             cost,

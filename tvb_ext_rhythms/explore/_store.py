@@ -9,7 +9,9 @@ import platform
 import sqlite3
 import sys
 import warnings
+from collections import deque
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
@@ -45,12 +47,21 @@ class Store:
         elif not self.path.exists():
             raise FileNotFoundError(f"There is no store at {self.path}.")
         with self._explaining():
-            self._db = sqlite3.connect(self.path.absolute(), _LOCK_TIMEOUT_S, isolation_level=None)
+            self._db = sqlite3.connect(
+                self.path.absolute(), _LOCK_TIMEOUT_S, isolation_level=None, check_same_thread=False
+            )
         self._keys: list[str] = []
+        # A commit waits some 10 ms for the disk, during which the next point can be computed.
+        self._writer = ThreadPoolExecutor(1)
+        self._writes: deque[Future[None]] = deque()
 
     def close(self) -> None:
-        """Close the file. Everything that `save` was given is on disk already."""
-        self._db.close()
+        """Finish writing, and close the file."""
+        try:
+            self._wait_for_writes()
+        finally:
+            self._writer.shutdown()
+            self._db.close()
 
     def claim(self, fingerprint: Fingerprint, grid: Grid) -> None:
         """Begin a store for this function, or check that it was begun for it; note the grid."""
@@ -86,6 +97,7 @@ class Store:
 
     def accept(self, fingerprint: Fingerprint) -> None:
         """Also accept the state in which the function left its own counters and caches."""
+        self._wait_for_writes()
         with self._transaction("IMMEDIATE"):
             if fingerprint.parts not in (accepted := self._get("fingerprints")):
                 self._set("fingerprints", [*accepted, fingerprint.parts])
@@ -121,6 +133,16 @@ class Store:
                     yield indices[key], Outcome(layouts[layout], data, failure)
 
     def save(self, outcomes: list[tuple[int, Outcome]]) -> None:
+        """Begin to save these points. If that fails, the next call or `close` raises."""
+        self._writes.append(self._writer.submit(self._write, outcomes))
+        self._wait_for_writes(but=1)
+
+    def _wait_for_writes(self, but: int = 0) -> None:
+        while len(self._writes) > but:
+            self._writes[0].exception()  # Ctrl-C during this wait leaves the write in the queue
+            self._writes.popleft().result()
+
+    def _write(self, outcomes: list[tuple[int, Outcome]]) -> None:
         """Save all of these points or none. Only a failure is ever replaced."""
         with self._transaction("IMMEDIATE"):
             ids = {text: self._layout_id(text) for text in {each.layout for _, each in outcomes}}

@@ -3,7 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from typing import Any
 
 import loky
@@ -88,26 +88,24 @@ def sweep(
     """
     job = Job(function, Grid(_with_seeds(grid, repeats)))
     _check_arguments(function, job.grid)
-    n_workers = count_workers(workers, client)
+    n_workers = _count_workers(workers, client)
     here = client is None and n_workers == 1
-    fingerprint = None if here and store is None else Fingerprint(function)
     results = Results(job.grid)
     with ExitStack() as stack:
-        saved = None
-        if store is not None and fingerprint is not None:
+        if store is not None:
             saved = stack.enter_context(closing(Store(store, create=True)))
-            saved.claim(fingerprint, job.grid)
+            saved.claim(job.fingerprint, job.grid)
             results.add(each for each in saved.read(job.grid) if not (retry and each[1].failure))
         if missing := results.missing():
-            if saved is not None and fingerprint is not None:
-                saved.warn_of_upgrades(fingerprint)
+            if store is not None:
+                saved.warn_of_upgrades(job.fingerprint)
                 if here:
-                    stack.callback(_accept_side_effects, saved, function)
-            batches = _compute(job, missing, None if here else fingerprint, n_workers, client)
+                    stack.callback(lambda: saved.accept(Fingerprint(function)))
+            batches = run_here(job, missing) if here else _send(job, missing, n_workers, client)
             stack.enter_context(closing(batches))
             bar = stack.enter_context(_bar(job.grid.size, len(missing), progress))
             for batch in filter(None, batches):
-                if saved is not None:
+                if store is not None:
                     saved.save(batch)
                 results.add(batch)
                 bar.update(len(batch))
@@ -139,7 +137,7 @@ def load_sweep(store: PathLike) -> xr.Dataset:
     return _finish(results)
 
 
-def count_workers(workers: int | None, client: Any) -> int:
+def _count_workers(workers: int | None, client: Any) -> int:
     """Check `workers` and `client`, and return the number of local processes to use."""
     if client is not None and not hasattr(client, "get_executor"):
         raise TypeError(
@@ -184,20 +182,13 @@ def _check_arguments(function: Callable[..., Any], grid: Grid) -> None:
         ) from None
 
 
-def _compute(
-    job: Job, indices: list[int], fingerprint: Fingerprint | None, n_workers: int, client: Any
+def _send(
+    job: Job, indices: list[int], n_workers: int, client: Any
 ) -> Generator[Batch, None, None]:
-    if fingerprint is None:
-        return run_here(job, indices)
-    packed, imports = job.pack(fingerprint)
+    packed, imports = job.pack()
     if client is not None:
         return run_on(DaskWorkers(packed, client), indices)
     return run_on(LocalWorkers(packed, n_workers, len(indices), reuse=not imports), indices)
-
-
-def _accept_side_effects(saved: Store, function: Callable[..., Any]) -> None:
-    with suppress(OSError):  # a full disk has been reported already
-        saved.accept(Fingerprint(function))
 
 
 def _bar(n_points: int, n_missing: int, show: bool) -> tqdm:
@@ -207,7 +198,7 @@ def _bar(n_points: int, n_missing: int, show: bool) -> tqdm:
         initial=n_points - n_missing,
         unit="point",
         delay=_BAR_DELAY_S,
-        smoothing=0.05,
+        smoothing=0.1,
         disable=not show or in_worker.get(),
     )
 

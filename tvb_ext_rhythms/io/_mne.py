@@ -81,7 +81,7 @@ def to_mne(
     info = mne.create_info(labels, rate, channel_type)
     info["description"] = _TAGS + json.dumps({k: str(v) for k, v in tags.items() if v != ""})
     broken = ~np.isfinite(data).all(axis=(0, 2))
-    info["bads"] = [name for name, bad in zip(info.ch_names, broken, strict=True) if bad]
+    info["bads"] = [info.ch_names[position] for position in np.flatnonzero(broken)]
     if channel_type == "misc":
         for channel in info["chs"]:
             channel["unit"] = _FIFF_UNITS.get(tags["unit"], FIFF.FIFF_UNIT_NONE)

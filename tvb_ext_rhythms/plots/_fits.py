@@ -22,10 +22,11 @@ def fit(result: Any, *, ax: Axes | None = None) -> Figure:
     """
     _check_fit(result)
     target, model = result.target, result.model
+    runs = f"Model, mean of {result.scores.size} runs" if result.scores.size > 1 else "Model"
     if target.ndim == 1:
         figure, ax = axes_for(ax)
         ax.plot(target["frequency"], target, color=GREY, linewidth=1.6, label="Target")
-        ax.plot(model["frequency"], model, color=ORANGE, linewidth=1.6, label="Model, scaled")
+        ax.plot(model["frequency"], model, color=ORANGE, linewidth=1.6, label=f"{runs}, scaled")
         ax.set(xlabel=axis_label(target["frequency"]), ylabel=axis_label(target))
         ax.margins(x=0)
         ax.legend(frameon=False, fontsize=9)
@@ -37,9 +38,10 @@ def fit(result: Any, *, ax: Axes | None = None) -> Figure:
         faint = pairs.sum() > 300
         style: dict[str, Any] = {"s": 8, "alpha": 0.35} if faint else {"s": 20}
         ax.scatter(target.values[pairs], model.values[pairs], color=BLUE, linewidths=0, **style)
-        ax.set(xlabel=f"Target: {axis_label(target)}", ylabel=f"Model: {axis_label(model)}")
+        ax.set(xlabel=f"Target: {axis_label(target)}", ylabel=f"{runs}: {axis_label(model)}")
     bounds = "".join(f"\n{name} is on its {side} bound" for name, side in result.on_bound.items())
-    ax.set_title(literal(f"{result.metric} = {result.score:.2f} on fresh seeds{bounds}"), size=10)
+    title = f"{result.metric} = {result.score:.2f} per run, on fresh seeds{bounds}"
+    ax.set_title(literal(title), size=10)
     return figure
 
 
