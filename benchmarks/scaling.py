@@ -60,7 +60,7 @@ def peak_beyond_output(sim, duration):
     series = simulate(sim, duration)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return peak - series.data.nbytes - 2 * series.time.nbytes
+    return peak - series.data.nbytes - series.time.nbytes
 
 
 def memory():
@@ -114,7 +114,7 @@ def start():
                 float(subprocess.check_output(line, cwd=folder, env=environment)) for _ in range(4)
             )
             again = np.median(later)
-            text = f"Start of {preset}: {first:.1f} s at first (under 20), then {again:.2f} s (under 1)"
+            text = f"{preset} starts in {first:.1f} s (under 20), then {again:.2f} s (under 1)"
             met &= verdict(text, first < 20 and again < 1)
     return met
 

@@ -30,7 +30,7 @@ class Forcing:
         self._dt = sim.integrator.dt
         self._shape = (sim.model.nvar, sim.number_of_nodes, 1)
         self._drive = sim._rhythms_wiring.drive()
-        self._noise = getattr(sim.integrator, "noise", None)
+        self._noise: Any = getattr(sim.integrator, "noise", None)
         self._drawn_in_loop = type(self._noise) is WhiteNoise
         self._noisy: list[int] = []
         self.noise_rows = range(0)
@@ -59,7 +59,7 @@ class Forcing:
         table = np.empty((n_steps, _WAVEFORMS + n_waveforms))
         table[:, _TIME] = np.arange(steps_done, steps_done + n_steps) * self._dt
         if self._drawn_in_loop:
-            keys = step_keys(self._noise.noise_seed, steps_done + 1, n_steps)  # type: ignore[union-attr]
+            keys = step_keys(self._noise.noise_seed, steps_done + 1, n_steps)
             table.view(np.uint64)[:, _NOISE_KEY] = keys
         if self._drive is not None:
             table[:, _WAVEFORMS:] = self._drive.values(steps_done, n_steps).T

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from tvb_ext_rhythms._jit import compiled_in_place
@@ -18,6 +17,7 @@ from tvb_ext_rhythms.engine._codegen import broadcast
 from tvb_ext_rhythms.engine._edges import LONGEST_BLOCK, Edges, team_size
 from tvb_ext_rhythms.engine._step import Memory
 
+intrinsic: Any = extending.intrinsic  # its annotations count the typing context as an argument
 Doubles = NDArray[np.float64]
 Singles = NDArray[np.float32]
 _TRIES_BEFORE_GIVING_WAY = 2000

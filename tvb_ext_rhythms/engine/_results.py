@@ -29,9 +29,8 @@ def time_series(
         series = TimeSeries(title="SpatialAverage")
     else:
         series = monitor.create_time_series(sim.connectivity, sim.surface)
-    # The trait would copy the array, and a long recording should not be held twice.
-    vars(series)["data"] = samples
-    series.time = times
+    # The traits would copy the arrays, and a long recording should not be held twice.
+    vars(series).update(data=samples, time=times)
     series.start_time = float(times[0]) if len(times) else 0.0
     period = steps_per_sample(monitor) * sim.integrator.dt
     if reducer_of(monitor) is None and len(times) > 1:

@@ -91,7 +91,7 @@ class Run:
             _loop.sum_blocks(edges, step, self._column, True)
 
     def _advance_parts(self, *arguments: Any) -> tuple[int, int]:
-        calls = [
+        calls: list[Any] = [
             (index, part.memory, edges, self._exchange, *arguments)
             for index, (part, edges) in enumerate(zip(self._step.parts, self._edges, strict=True))
         ]

@@ -45,6 +45,7 @@ class FastSimulator(Simulator):
 
     threads = 1
     history: Any
+    monitors: Any
     _warned: frozenset[str] = frozenset()
     _grouped: tuple[Any, Any] = (None, None)
 
@@ -52,7 +53,7 @@ class FastSimulator(Simulator):
         """Prepare to run from the initial conditions, and return the Simulator."""
         if not isinstance(self.monitors, list | tuple):
             self.monitors = [self.monitors]
-        if self.monitors is type(self).monitors.default:  # one object for all TVB's Simulators
+        if self.monitors is Simulator.monitors.default:  # one object for all TVB's Simulators
             self.monitors = [monitor.duplicate() for monitor in self.monitors]
         super().configure(full_configure)
         check_periods(self)

@@ -4,7 +4,7 @@ import abc
 import functools
 from collections import namedtuple
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,6 +57,8 @@ class RhythmModel(Model):
         of=str, label="Variables watched by monitors", doc="State variables or derived signals."
     )
 
+    state_variables: tuple[str, ...]
+    state_variable_range: Mapping[str, NDArray[np.float64]] = {}
     _configuring = False
 
     def __init__(self, **parameters: Any) -> None:
@@ -132,7 +134,7 @@ class RhythmModel(Model):
     @property
     def parameter_names(self) -> list[str]:
         """The names of the numeric parameters."""
-        return list(_parameter_names(type(self)))
+        return list(_parameter_names(cast(Any, type(self))))
 
     def __setattr__(self, name: str, value: Any) -> None:
         known = hasattr(type(self), name) or name in vars(self) or name in _SET_BY_TVB
@@ -175,7 +177,7 @@ class RhythmModel(Model):
             for name, variable in variables.items()
             if np.isfinite(variable.bounds).any()
         } or None
-        vars(self)["state_variable_range"] = {
+        self.state_variable_range = {
             name: np.array(variable.range, dtype=float) for name, variable in variables.items()
         }
 

@@ -1,7 +1,7 @@
 """How a model declares its parameters and state variables."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,6 +72,12 @@ class Parameter(NArray):
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.label = name
+
+    if TYPE_CHECKING:
+
+        def __get__(self, instance: Any, owner: Any) -> Any: ...
+
+        def __set__(self, instance: Any, value: Any) -> None: ...
 
     def _validate_set(self, instance: Any, value: Any) -> NDArray[np.float64]:
         name = self.field_name

@@ -1,7 +1,7 @@
 """What all presets share: checking their common arguments and configuring the Simulator."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,7 +29,7 @@ from tvb_ext_rhythms.noise.white import WhiteNoise
 
 M = TypeVar("M", bound=RhythmModel)
 F = TypeVar("F", bound=Callable[..., Simulator])
-Monitors = Monitor | Sequence[Monitor] | None
+Monitors: TypeAlias = Monitor | Sequence[Monitor] | None
 Seed = int | np.random.Generator | None
 
 _SCHEMES = {

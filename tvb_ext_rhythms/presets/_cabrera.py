@@ -63,10 +63,10 @@ def cabrera_2023(
         Global coupling. The default suits "tvb96"; the paper's connectomes need about 4.
     {common}
     """
-    connectivity = own_connectivity(connectivity, "tvb96", speed)
-    labels = list(connectivity.region_labels)
+    network = own_connectivity(connectivity, "tvb96", speed)
+    labels = list(network.region_labels)
     own = ["drivers", "p_driver", "eta_driver", "eta"]
-    model = with_parameters(ThalamicJansenRit(), model_parameters, connectivity, own)
+    model = with_parameters(ThalamicJansenRit(), model_parameters, network, own)
     driven = _drivers(drivers, labels)
     if p_driver is not None:
         p = per_region("p", model.p, labels)
@@ -82,7 +82,7 @@ def cabrera_2023(
     return assemble(
         "cabrera_2023",
         model,
-        connectivity,
+        network,
         gain=check_number("g", g),
         scheme="heun",
         dt=dt,

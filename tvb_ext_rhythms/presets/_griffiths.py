@@ -52,13 +52,13 @@ def griffiths_2020(
         Global coupling, which is divided by the number of regions.
     {common}
     """
-    connectivity = own_connectivity(connectivity, "tvb68", speed)
+    network = own_connectivity(connectivity, "tvb68", speed)
     model = CTWC.from_parameter_set(parameter_set)
     return assemble(
         "griffiths_2020",
-        with_parameters(model, model_parameters, connectivity, own=["parameter_set"]),
-        connectivity,
-        gain=check_number("g", g) / connectivity.number_of_regions,
+        with_parameters(model, model_parameters, network, own=["parameter_set"]),
+        network,
+        gain=check_number("g", g) / network.number_of_regions,
         scheme="euler",
         dt=dt,
         noise=white_noise(_NOISE_STRENGTH[parameter_set] / 30, noise),

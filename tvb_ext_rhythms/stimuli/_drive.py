@@ -24,7 +24,7 @@ class Drive:
 
     def values(self, steps_done: int, n_steps: int) -> NDArray[np.float64]:
         """Return each waveform over the coming steps, shape (n_waveforms, n_steps)."""
-        times = np.arange(steps_done, steps_done + n_steps) * self.dt
+        times = np.arange(steps_done, steps_done + n_steps, dtype=float) * self.dt
         return np.array([waveform.on_steps(times, self.dt) for waveform in self.waveforms])
 
     def at(self, steps_done: int) -> NDArray[np.float64]:

@@ -92,6 +92,7 @@ class Stimulus(SpatioTemporalPattern):
     terms = List(of=_Term)
 
     __array_ufunc__ = None  # so that a NumPy number times a stimulus scales it
+    _temporal_pattern: Any
     _sim: Any = None
     _steps_before = 0
     _steps_given = 0
