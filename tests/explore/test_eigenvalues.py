@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.special import lambertw
 
@@ -71,6 +71,7 @@ def assert_leading(found, expected, count=6):
 
 @pytest.mark.parametrize("largest_dense", [10_000, 0], ids=["dense", "arnoldi"])
 @settings(max_examples=10)
+@example(seed=20_006, order=0)  # its further roots decay far faster than its first
 @given(seed=st.integers(0, 10_000), order=st.sampled_from([0, 1, 2]))
 def test_random_networks(largest_dense, seed, order):
     system = random_system(seed)

@@ -154,6 +154,16 @@ def test_the_transfer_function_matches_a_weak_sine(scheme, link):
     assert aimed.item() == pytest.approx(abs(measured[1]), rel=2e-3)
 
 
+def test_multiplicative_noise_counts_at_its_strength_at_the_fixed_point():
+    def spectrum(source):
+        integrator = integrators.EulerStochastic(dt=1.0, noise=source)
+        sim = build(Leak(), integrator=integrator, stimulus=Stimulus(Constant(), amplitude=0.3))
+        return linearize(sim).psd(HZ)
+
+    in_proportion = tvb_noise.Multiplicative(nsig=np.array([1e-6]))
+    np.testing.assert_allclose(spectrum(in_proportion), spectrum(noise.WhiteNoise(nsig=9e-6)))
+
+
 def test_small_steps_approach_the_equations():
     sim = build(Resonator(), THREE, integrator=integrators.EulerDeterministic(dt=0.01))
     linear = linearize(sim)

@@ -82,7 +82,7 @@ def _resolved_roots(part: Jacobian, count: int) -> tuple[Array, float]:
         if generator.size <= max(_LARGEST_DENSE, 8 * count):
             basis, trusted = np.eye(generator.size), np.inf
         else:
-            trusted = reach * 2**refinement
+            trusted = reach
             basis = _slowest_modes(generator, count, _PADE_REACH / trusted, part.dt)
         values = np.linalg.eigvals(basis @ generator(basis).T).astype(complex)
         roots = np.log(1 + part.dt * values + 1e-300) / part.dt if part.dt else values
@@ -90,7 +90,10 @@ def _resolved_roots(part: Jacobian, count: int) -> tuple[Array, float]:
         resolved = np.array([-3 * s.real < trusted and generator.resolves(s) for s in roots])
         if resolved.all():
             return roots, -np.inf
-        feedback = max(feedback, min(np.abs(roots[~resolved]).min(), 2 * reach))
+        # An unresolved root may be an artefact, so it is followed only so far.
+        missed = roots[~resolved][0]
+        feedback = max(feedback, min(abs(missed), 2 * reach))
+        reach = np.clip(-4 * missed.real, 2 * reach, 8 * reach)
     first = resolved.argmin()
     return roots[:first], roots[first].real
 

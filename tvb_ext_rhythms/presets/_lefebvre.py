@@ -17,6 +17,7 @@ from tvb_ext_rhythms.presets._assemble import (
     Seed,
     assemble,
     common_arguments,
+    default_period,
     own_connectivity,
     with_parameters,
 )
@@ -116,7 +117,7 @@ def lefebvre_2015(
             amplitude_waveform=S_waveform,
         )
     if monitors is None and connectivity is None and not mean_field:
-        monitors = GlobalAverage(period=max(1.0, check_number("dt", dt)))
+        monitors = GlobalAverage(period=default_period(dt))
     sim = assemble(
         "lefebvre_2015",
         model,
