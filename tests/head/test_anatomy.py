@@ -64,9 +64,11 @@ def forward():
         space.update(type="surf", id=code, tris=ball.triangles, ntri=320, patch_inds=None)
         space.update(inuse=(np.arange(162) < 42).astype(int), vertno=np.arange(42), nuse=42)
         spaces.append(space)
-    info = mne.create_info(["T3", "T4", "Cz", "Oz", "Fpz"], 1000, "eeg")
+    ways = {"T3": (-1, 0, 0), "T4": (1, 0, 0), "Cz": (0, 0, 1), "Oz": (0, -1, 0), "Fpz": (0, 1, 0)}
+    positions = {name: np.add(0.09 * np.array(way), (0, 0, 0.04)) for name, way in ways.items()}
+    info = mne.create_info(list(ways), 1000, "eeg")
     with mne.use_log_level("error"):
-        info.set_montage("colin27_1020")
+        info.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"))
         info["bads"] = ["Fpz"]
         sphere = mne.make_sphere_model((0, 0, 0.04), 0.09)
         return mne.make_forward_solution(info, None, mne.SourceSpaces(spaces), sphere)

@@ -1,5 +1,6 @@
 """The default head: its field, its EEG, and the connectomes that it fits."""
 
+import mne
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -33,6 +34,8 @@ def test_nearest_points_match_a_dense_search(template):
 
 
 def test_field_of_the_papers_pads(template):
+    if "fsaverage_1005" not in mne.channels.get_builtin_montages():
+        pytest.skip("the expected values are for the electrode positions of MNE 1.13 and later")
     regional = template.regional_field(PADS)
     for field, expected in [
         (template.field(PADS, "magnitude"), (0.044, 0.20, 0.23)),

@@ -28,6 +28,7 @@ def eeg():
         ("merlet_2013", "tvb68", Sine(frequency=10)),
         ("griffiths_2020", None, BandNoise(low=100, high=400)),
         ("cabrera_2023", None, Constant(onset=5)),
+        ("goldman_2023", None, Sine(frequency=10)),
     ],
 )
 def test_both_engines_agree(preset, network, waveform):

@@ -3,6 +3,7 @@
 The fixed point and the field are checked in the tests of the model and of the head.
 """
 
+import mne
 import numpy as np
 import pytest
 
@@ -12,6 +13,10 @@ from tvb_ext_rhythms.reproduce._merlet_2013 import run
 
 pytestmark = pytest.mark.paper
 SEEDS = range(3)
+fitted_electrodes = pytest.mark.skipif(
+    "fsaverage_1005" not in mne.channels.get_builtin_montages(),
+    reason="the expected values are for the electrode positions of MNE 1.13 and later",
+)
 MIDLINE = ["Fz", "Cz", "Pz", "POz"]
 
 
@@ -51,6 +56,7 @@ def change():
     return experiments.effects(conditions, workers=1)["change"]
 
 
+@fitted_electrodes
 def test_topography_at_the_default_gain(change):
     found = change.sel(gain=1, frequency=10).to_series()
     assert 85 <= found["P7"] <= 145
@@ -67,6 +73,7 @@ def test_tuning(change):
     assert (abs(found.drop_sel(frequency=range(8, 13))) < 3).all()
 
 
+@fitted_electrodes
 def test_the_rise_at_poz_costs_the_topography(change):
     found = change.sel(gain=7, frequency=10).to_series()
     assert 7 <= found["POz"] <= 21
@@ -74,6 +81,7 @@ def test_the_rise_at_poz_costs_the_topography(change):
     assert (found[["Fp1", "Fp2", "Fz", "Cz", "Pz"]] > 15).all()
 
 
+@fitted_electrodes
 def test_quick_report_says_what_does_not_hold(tmp_path):
     report = run(quick=True)
     verdicts = {claim.statement: claim.verdict for claim in report.claims}
@@ -81,6 +89,6 @@ def test_quick_report_says_what_does_not_hold(tmp_path):
     assert together == "does not hold"
     assert verdicts["Λ = 1: alpha power at POz rises by about 14%."] == "does not hold"
     assert verdicts["Λ = 7: alpha power at POz rises by about 14%."] == "holds"
-    assert report.counts["not checked"] == 0
+    assert report.counts["not checked"] == 2  # the frequencies outside alpha, at each gain
     page, _ = report.write(tmp_path)
     assert "topography do not hold together" in page.read_text(encoding="utf-8")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from tvb_ext_rhythms._checks import suggestion
 from tvb_ext_rhythms.head import _names
 from tvb_ext_rhythms.head._mesh import Floats, Indices
 
-Network = Connectivity | Sequence[str]
+Network: TypeAlias = Connectivity | Sequence[str]
 
 
 def labels_and_cortical(network: Network) -> tuple[list[str], NDArray[np.bool_]]:

@@ -101,8 +101,7 @@ def check_head(head: Head | None) -> Head:
 @lru_cache(maxsize=4)
 def _build(conductivities: tuple[float, ...]) -> Head:
     shells, cortex = _shells(), _cortex()
-    positions = mne.channels.make_standard_montage("fsaverage_1005").get_positions()["ch_pos"]
-    electrodes = on_scalp({name: 1e3 * xyz for name, xyz in positions.items()}, shells[2])
+    electrodes = on_scalp(_electrodes(), shells[2])
     regional_map = _regional_map()
     return Head(
         Shells(cortex, electrodes, shells, np.array(conductivities)),
@@ -121,6 +120,16 @@ def icosphere(grade: int) -> Mesh:
     """Return a unit sphere of 10 * 4**grade + 2 vertices."""
     sphere = mne_surface("icos.fif.gz", 1, s_id=9000 + grade)
     return Mesh(unit(sphere.vertices), sphere.triangles)
+
+
+def _electrodes() -> dict[str, Floats]:
+    # Before 1.13, MNE has these positions only from another head in the same frame, Colin27.
+    fitted = "fsaverage_1005" in mne.channels.get_builtin_montages()
+    montage = mne.channels.make_standard_montage("fsaverage_1005" if fitted else "standard_1005")
+    positions = montage.get_positions()["ch_pos"]
+    # The ear lobes are not on this scalp, and the old names are found as the new ones.
+    left_out = ("A1", "A2", "T3", "T4", "T5", "T6")
+    return {name: 1e3 * at for name, at in positions.items() if name not in left_out}
 
 
 def _shells() -> tuple[Mesh, Mesh, Mesh]:

@@ -96,7 +96,7 @@ class Mesh:
         )
         quarters = np.linalg.norm(self.area_vectors, axis=1).repeat(3) / 4
         areas = np.append(self.vertex_areas / 4, np.bincount(edge_of_side.ravel(), quarters))
-        return interpolation @ self.vertices, interpolation, areas
+        return interpolation @ self.vertices, interpolation, areas.astype(float)
 
     @cached_property
     def _centroids(self) -> KDTree:

@@ -53,7 +53,7 @@ def tes(
     checked = Montage(montage)
     currents = check_head(head)._currents(checked)
     field = _MontageField(checked, currents, head)
-    return check_number("gain", gain) * Stimulus(waveform, amplitude=field)
+    return Stimulus(waveform, amplitude=field) * check_number("gain", gain)
 
 
 def tes_from_field(field: RegionValues, waveform: Waveform, *, gain: float = 1.0) -> Stimulus:
@@ -74,9 +74,9 @@ def tes_from_field(field: RegionValues, waveform: Waveform, *, gain: float = 1.0
     """
     factor = check_number("gain", gain)
     if (by_label := as_mapping(field)) is None:
-        return factor * Stimulus(waveform, amplitude=finite_array("field", field))
+        return Stimulus(waveform, amplitude=finite_array("field", field)) * factor
     values = finite_array("field", list(by_label.values()))
-    return factor * Stimulus(waveform, amplitude=_GivenField(list(map(str, by_label)), values))
+    return Stimulus(waveform, amplitude=_GivenField(list(map(str, by_label)), values)) * factor
 
 
 @dataclass(frozen=True, eq=False)

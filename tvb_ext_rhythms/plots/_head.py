@@ -85,10 +85,12 @@ def cortex_map(
     left = 0.0
     for view, (across, up) in zip(chosen, frames, strict=True):
         points = vertices @ np.transpose([across, up, np.cross(across, up)])
-        points -= points.min(axis=0) + [-left, np.ptp(points[:, 1]) / 2, 0]
+        points -= points.min(axis=0)
+        points += [left, -points[:, 1].max() / 2, 0]
         if triangles is None:
             order = np.argsort(points[:, 2])
-            ax.scatter(*points[order, :2].T, c=colors[order], s=9, linewidths=0, rasterized=True)
+            x, y, _ = points[order].T
+            ax.scatter(x, y, c=colors[order], s=9, linewidths=0, rasterized=True)
         else:
             ax.add_collection(_facets(points[triangles], colors[triangles].mean(axis=1)))
         middle, left = (left + points[:, 0].max()) / 2, points[:, 0].max() + _GAP
@@ -109,7 +111,7 @@ def _facets(corners: np.ndarray, colors: np.ndarray) -> PolyCollection:
     facing = normals[seen, 2:] / np.linalg.norm(normals[seen], axis=1, keepdims=True)
     lit = colors[seen] * (0.55 + 0.45 * np.sqrt(facing))
     return PolyCollection(
-        corners[seen, :, :2], facecolors=lit, linewidths=0, antialiased=False, rasterized=True
+        list(corners[seen, :, :2]), facecolors=lit, linewidths=0, antialiased=False, rasterized=True
     )
 
 

@@ -9,6 +9,7 @@ from scipy import signal, stats
 from tvb.datatypes.time_series import TimeSeries
 
 from tvb_ext_rhythms import analysis, connectome, explore, head, presets, simulate, stimuli
+from tvb_ext_rhythms._files import PathLike
 from tvb_ext_rhythms.head._montage import TEN_TWENTY
 
 PADS = head.Montage({"PO9": 1.12, "PO10": -1.12}, size=(70, 50))
@@ -73,28 +74,28 @@ def _trial(condition: tuple[float, float], seed: int) -> dict[str, xr.DataArray]
     }
 
 
-def effects(conditions: Sequence[tuple[float, float]], workers: int | None = None) -> xr.Dataset:
+def effects(
+    conditions: Sequence[tuple[float, float]], store: PathLike | None = None, **where: Any
+) -> xr.Dataset:
     """Compare alpha power with rest, for each (gain, frequency) and electrode.
 
     `change` (%) is against rest under the same noise, and `p` is from Welch's t-test against
     rest under other noise. `p_rest` is that test between the two sets of rest trials.
     """
     head.default_head().regional_field(PADS)  # solved here once, and not by every worker
-    quiet = _powers([(0, 10)], 2 * N_TRIALS, workers)[0]
+    quiet = _powers([(0, 10)], repeats=2 * N_TRIALS, **where)[0]
     rest, other = quiet[:N_TRIALS], quiet[N_TRIALS:]
-    power = _powers(conditions, N_TRIALS, workers)
+    power = _powers(conditions, repeats=N_TRIALS, store=store, **where)
     gains, frequencies = np.transpose(conditions)
     power = power.assign_coords(gain=("condition", gains), frequency=("condition", frequencies))
     p = stats.ttest_ind(power.values, other.values[None], axis=1, equal_var=False).pvalue
-    change = 100 * (power.mean("seed") / rest.mean("seed") - 1)
+    change = 100 * (power.mean("seed", skipna=False) / rest.mean("seed", skipna=False) - 1)
     table = xr.Dataset({"change": change, "p": (change.dims, p)})
     table = table.set_index(condition=["gain", "frequency"]).unstack("condition")
     table["change"].attrs.update(long_name="Change in alpha power", units="%")
     return table.assign(p_rest=("channel", stats.ttest_ind(rest, other, equal_var=False).pvalue))
 
 
-def _powers(
-    conditions: Sequence[tuple[float, float]], repeats: int, workers: int | None
-) -> xr.DataArray:
-    found = explore.sweep(_trial, {"condition": conditions}, repeats=repeats, workers=workers)
+def _powers(conditions: Sequence[tuple[float, float]], **options: Any) -> xr.DataArray:
+    found = explore.sweep(_trial, {"condition": conditions}, **options)
     return found["power"].drop_vars("condition")

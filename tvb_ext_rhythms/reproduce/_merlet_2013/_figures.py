@@ -41,7 +41,7 @@ def eeg(runs: Mapping[str, TimeSeries], channels: list[str] | None = None) -> Fi
     return figure
 
 
-def one_channel(runs: Mapping[float, Mapping[float, TimeSeries]], channel: str) -> Figure:
+def one_channel(runs: Mapping[int, Mapping[int, TimeSeries]], channel: str) -> Figure:
     """Draw Figure 7: one electrode at several frequencies, with a panel for each gain."""
     figure, axes = panels(1, len(runs), size=(11, 4))
     for (gain, by_frequency), ax in zip(runs.items(), axes, strict=True):

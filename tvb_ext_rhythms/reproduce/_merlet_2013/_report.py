@@ -1,9 +1,12 @@
 """The paper's claims, each decided by a measurement."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from tvb_ext_rhythms import head
+from tvb_ext_rhythms._files import PathLike
 from tvb_ext_rhythms.reproduce._claim import Claim
 from tvb_ext_rhythms.reproduce._merlet_2013 import _experiments as experiments
 from tvb_ext_rhythms.reproduce._merlet_2013 import _figures as figures
@@ -19,20 +22,31 @@ _TEMPORAL = ["P7", "P8"]  # T5 and T6 in the paper
 _SPINDLE_DEPTH = 2.1
 
 
-def run(quick: bool = False, *, workers: int | None = None) -> Report:
+def run(
+    quick: bool = False,
+    *,
+    full: bool = False,
+    workers: int | None = None,
+    client: Any = None,
+    store: PathLike | None = None,
+) -> Report:
     """Reproduce Figures 1 and 4 to 8 of Merlet et al. 2013.
 
     Parameters
     ----------
     quick : bool
         Try fewer frequencies and gains, each with the same 20 trials.
-    workers : int | None
-        The number of processes; by default one for each core, or one for a quick run.
+    full : bool
+        Changes nothing, since the default run is the paper's whole protocol.
+    workers, client, store
+        As in `explore.sweep`. A quick run uses this process unless told otherwise.
     """
-    frequencies = [7, 8, 10, 12] if quick else list(range(4, 17))
+    frequencies = [8, 10, 12] if quick else list(range(4, 17))
     gains = GAINS if quick else [1, 2, 4, 6, 7, 8, 10, 12, 14, 16, 18, 20]
     conditions = {(gain, f) for gain in GAINS for f in frequencies} | {(gain, 10) for gain in gains}
-    table = experiments.effects(sorted(conditions), workers or (1 if quick else None))
+    if quick and workers is None and client is None:
+        workers = 1
+    table = experiments.effects(sorted(conditions), store, workers=workers, client=client)
     at_10_hz = table.sel(frequency=10)
     report = Report(
         "merlet_2013",
@@ -61,8 +75,8 @@ def _summary(at_10_hz: xr.Dataset) -> str:
     poz, p7 = (at_10_hz["change"].sel(gain=GAINS, channel=name).values for name in ("POz", "P7"))
     verdict = "hold" if _both_hold(at_10_hz).any() else "do not hold"
     return (
-        "The paper prints no equations and its head model is not public, so both are "
-        f"reconstructed here. Its +14% at POz and its topography {verdict} together. "
+        "The paper prints no equations, so the model is a reconstruction, in a simpler head. "
+        f"Its +14% at POz and its topography {verdict} together. "
         f"At a gain Λ of {GAINS[0]} mV per V/m, 10 Hz tACS changes alpha power by {p7[0]:+.0f}% at "
         f"P7 and by {poz[0]:+.1f}% at POz. At Λ = {GAINS[1]} it changes POz by {poz[1]:+.0f}%, and "
         f"P7 by {p7[1]:+.0f}%."
@@ -133,7 +147,7 @@ def _field(report: Report) -> None:
     }
     section.figure(
         figures.field(list(maps.values())),
-        "The field's magnitude, its part normal to the cortex, and that part's mean in each region. "
+        "The field's magnitude, its part normal to the cortex, and that part's mean by region. "
         "Opposite walls of a sulcus cancel in the mean.",
     )
     section.table(
@@ -291,17 +305,25 @@ def _tuning(report: Report, table: xr.Dataset) -> None:
                 "8 to 12 Hz (Fig. 8B)",
                 float(found["p"].sel(frequency=inside).max()),
                 below=_LEVEL,
-                measure="largest p",
+                measure=f"largest p of {int(inside.sum())} frequencies",
             ),
-            Claim(
-                f"Λ = {gain}: other frequencies leave T5 and T6 unchanged.",
-                "not significant at 4-7 and 13-16 Hz (Fig. 8B)",
-                float(abs(found["change"].sel(frequency=~inside)).max()),
-                below=3,
-                unit="%",
-                measure="largest change",
-                note="Judged by size, since a t-test also finds chance differences: the smallest "
-                f"p here is {float(found['p'].sel(frequency=~inside).min()):.2g}, and that of rest "
-                f"against rest is {float(found['p_rest'].min()):.2g}.",
-            ),
+            _unchanged_claim(found.sel(frequency=~inside), gain),
         )
+
+
+def _unchanged_claim(outside: xr.Dataset, gain: float) -> Claim:
+    statement = f"Λ = {gain}: other frequencies leave T5 and T6 unchanged."
+    paper = "not significant at 4-7 and 13-16 Hz (Fig. 8B)"
+    if not outside.sizes["frequency"]:
+        return Claim.not_checked(statement, paper, "The quick run stays within 8-12 Hz.")
+    return Claim(
+        statement,
+        paper,
+        float(abs(outside["change"]).max()),
+        below=3,
+        unit="%",
+        measure="largest change",
+        note="Judged by size, since a t-test also finds chance differences: the smallest p here is "
+        f"{float(outside['p'].min()):.2g}, and that of rest against rest is "
+        f"{float(outside['p_rest'].min()):.2g}.",
+    )
