@@ -54,3 +54,10 @@ def test_the_noise_means_the_same_at_any_dt(dt):
 def test_a_second_sigmoid_in_the_coupling_is_refused():
     with pytest.raises(ValueError, match=r"would apply a second one\. Use a Linear"):
         build(Simulator, ThalamicJansenRit(), unconnected(2), coupling=SigmoidalJansenRit())
+
+
+def test_the_network_starts_at_rest_and_stays_there_just_below_its_threshold():
+    lone = trace(build(Simulator, ThalamicJansenRit(), unconnected(1)), 200)
+    assert np.ptp(lone) < 1e-8
+    y0 = simulate(presets.cabrera_2023(g=0.8, seed=0), 3000).data
+    assert np.ptp(y0, axis=0).max() < 0.01

@@ -25,10 +25,12 @@ class ThalamicJansenRit(RhythmModel):
     Cabrera-Álvarez J, Doorn N, Maestú F, Susi G (2023), doi:10.1371/journal.pcbi.1011007.
     """
 
+    # The start is a lone column's rest at the default parameters. From zeros, the overshoot would
+    # set hubs oscillating at a coupling well below the network's threshold.
     variables = {
-        "y0": Variable(range=(0, 0.2), unit="mV"),
-        "y1": Variable(range=(0, 40), unit="mV"),
-        "y2": Variable(range=(0, 40), unit="mV"),
+        "y0": Variable(range=(0, 0.2), start=0.010056756, unit="mV"),
+        "y1": Variable(range=(0, 40), start=4.1387078, unit="mV"),
+        "y2": Variable(range=(0, 40), start=2.9932572, unit="mV"),
         "y3": Variable(range=(-0.005, 0.005), unit="mV/ms"),
         "y4": Variable(range=(-0.5, 0.5), unit="mV/ms"),
         "y5": Variable(range=(-0.5, 0.5), unit="mV/ms"),
