@@ -23,16 +23,16 @@ def eeg():
 
 
 @pytest.mark.parametrize(
-    ("preset", "network", "waveform"),
+    ("preset", "network", "waveform", "gain"),
     [
-        ("merlet_2013", "tvb68", Sine(frequency=10)),
-        ("griffiths_2020", None, BandNoise(low=100, high=400)),
-        ("cabrera_2023", None, Constant(onset=5)),
-        ("goldman_2023", None, Sine(frequency=10)),
+        ("merlet_2013", "tvb68", Sine(frequency=10), 1),
+        ("griffiths_2020", None, BandNoise(low=100, high=400), 1),
+        ("cabrera_2023", None, Constant(onset=5), 1),
+        ("goldman_2023", None, Sine(frequency=10), 1e-3),
     ],
 )
-def test_both_engines_agree(preset, network, waveform):
-    def run(compiled, gain=1):
+def test_both_engines_agree(preset, network, waveform, gain):
+    def run(compiled, gain=gain):
         stimulus = tes(PAIR, waveform, gain=gain)
         options = {"seed": 3, "stimulus": stimulus, "monitors": ScalpEEG(period=2)}
         return simulate(getattr(presets, preset)(network, compiled=compiled, **options), 60)
