@@ -20,6 +20,7 @@ EXTENSIONS = {
     "tvb.adapters.simulator.simulator_adapter": "_simulation.take_over_our_runs",
     "tvb.config.init.introspector_registry": "_registry.offer_adapters",
     "tvb.core.services.burst_config_serialization": "_cockpit.follow_region_models",
+    "tvb.interfaces.web.controllers.burst.dynamic_model_controller": "_phase_plane.adapt_page",
     "tvbwidgets": "_registry.register_with_library",
 }
 extended: set[str] = set()

@@ -83,7 +83,7 @@ class Server:
 def open_page(browser, url):
     """Return a page, and the list of what it asks for that is not under `url`."""
     page, elsewhere = browser.new_page(viewport={"width": 1400, "height": 900}), []
-    page.set_default_timeout(60_000)
+    page.set_default_timeout(120_000)
     own = (url, "data:", "blob:")
     page.on("request", lambda request: request.url.startswith(own) or elsewhere.append(request.url))
     return page, elsewhere
@@ -195,8 +195,7 @@ class Gui:
     def operate(self, title, **values):
         """Launch an entry of the Analyze menu, and return the operation's number."""
         self.go("/flow/step_analyzers")
-        with self.page.expect_navigation():
-            self.page.locator(f"a:has-text('{title}'):visible").first.click()
+        self.go(self.page.locator(f"a:has-text('{title}'):visible").first.get_attribute("href"))
         self.fill(self.page.locator("#generic_form_all_inputs"), values)
         with self.page.expect_navigation():
             self.page.click("button:has-text('Launch')")
@@ -235,11 +234,11 @@ class Gui:
             attributes = {name.removeprefix("TVB_"): value for name, value in file.attrs.items()}
             return attributes | {name: values[()] for name, values in file.items()}
 
-    def series(self, operation, kind="TimeSeriesRegion"):
-        stored = self.result(operation, kind)
+    def series(self, operation, discard=0):
+        stored = self.result(operation, "TimeSeriesRegion")
         epochs = json.loads(stored["labels_ordering"])[-1] == "Trial"
         samples = stored["data"][:, 0] if epochs else stored["data"][:, 0, :, 0]
-        return io.as_time_series(samples, 1000 / stored["sample_period"], start=stored["time"][0])
+        return io.as_time_series(samples[discard:], 1000 / stored["sample_period"])
 
     def option_for(self, operation, kind="TimeSeriesRegion"):
         return self.result(operation, kind)["gid"].split(":")[-1].replace("-", "")

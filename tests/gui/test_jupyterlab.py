@@ -61,7 +61,7 @@ def lab(server):
 
     def run(page, name):
         page.goto(f"{server.url}/doc/tree/{name}.ipynb?token={token}")
-        page.locator(".jp-Notebook-ExecutionIndicator[data-status=idle]").wait_for()
+        page.get_by_text("(ipykernel) | Idle").wait_for()
         page.locator(".jp-Cell .cm-content").first.click()
         for _ in NOTEBOOKS[name]:
             page.keyboard.press("Shift+Enter")

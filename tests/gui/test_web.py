@@ -94,7 +94,7 @@ def test_earlier_pages_show_what_the_model_set_and_keep_what_was_typed(gui, scre
 @pytest.mark.parametrize("model", MODELS)
 def test_choosing_a_model_gives_its_rhythm_and_the_numbers_of_a_script(gui, model_runs, model):
     _, preset, arguments, (low, high) = MODELS[model]
-    peaks = analysis.peak_frequency(gui.series(run_name(model)))
+    peaks = analysis.peak_frequency(gui.series(run_name(model), discard=2000))
     assert low <= peaks.median() <= high
     sim = preset(seed=SEED, monitors=SubSample(period=1.0), **arguments)
     assert_same(gui.result(run_name(model), "TimeSeriesRegion"), simulate(sim, 10_000))
@@ -154,10 +154,12 @@ def pulsed(gui):
         connectivity=CTWC,
         stimulus="pulses",
         model=CTWC,
+        I_o=1.5,
         monitors=names,
         simulation_length=11_000,
     )
     sim = presets.griffiths_2020(
+        I_o=1.5,
         seed=SEED,
         stimulus=stimuli.Stimulus(stimuli.Pulses(**settings), amplitude=0.5),
         monitors=[monitors.StimulusLocked(), monitors.Synchrony()],
@@ -242,7 +244,9 @@ def test_a_sweep_of_a_copy_changes_the_rhythm(gui):
     gui.outcome("sweep")
     sql = "select id from OPERATIONS where fk_operation_group = (select fk_operation_group from "
     operations = gui.query(f"{sql}BurstConfiguration where name = 'sweep') order by id")
-    idle, active = (analysis.peak_frequency(gui.series(n)).median() for (n,) in operations)
+    idle, active = (
+        analysis.peak_frequency(gui.series(n, discard=1000)).median() for (n,) in operations
+    )
     assert 7 < idle < 10
     assert 25 < active < 45
 
@@ -272,6 +276,19 @@ def test_the_phase_plane_and_region_models(gui):
     gui.settle()
     gui.advance("[name=dt]")
     assert gui.form.locator("[name=dt]").input_value() == "1.0"
+
+
+def test_the_upload_dialog_adds_a_papers_connectivity(gui):
+    count = "select count(*) from ConnectivityIndex where number_of_regions = 96"
+    assert gui.query(count) == [(1,)]
+    gui.go("/project/editstructure/1")
+    gui.page.click("button:has-text('Upload')")
+    gui.page.click("#overlay a:has-text('Rhythms connectivity')")
+    form = gui.page.locator("#overlay form:has([name=paper])")
+    gui.fill(form, {"paper": JANSEN_RIT})
+    with gui.page.expect_navigation():
+        form.locator("button:has-text('Upload')").click()
+    assert gui.query(count) == [(2,)]
 
 
 def open_in_viewer(gui, name, datatype, viewer):

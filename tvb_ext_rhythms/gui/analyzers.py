@@ -107,7 +107,7 @@ class _ConnectivityAnalyzer(_Analyzer):
 
 
 class AEC(_ConnectivityAnalyzer):
-    _ui_name = "Amplitude envelope correlation (AEC)"
+    _ui_name = "Envelope correlation (AEC)"
     _ui_description = "Correlate the envelopes of all pairs of channels in a band"
     _ui_subsection = "rhythms_aec"
     settings = AECSettings
@@ -139,7 +139,7 @@ class PLI(_ConnectivityAnalyzer):
 
 
 class PCI(_Analyzer):
-    _ui_name = "Perturbational complexity index (PCI)"
+    _ui_name = "Perturbational complexity (PCI)"
     _ui_description = "Complexity of the response in stimulus-locked epochs"
     _ui_subsection = "rhythms_pci"
     settings = PCISettings
