@@ -302,7 +302,7 @@ def _bifurcations(
     """Return the folds and other crossings between two points, up to the fold if it is the last."""
     events = [(point, "fold", 0.0) for point in folds]
     ends = np.array([before.eigenvalues, after.eigenvalues])
-    for rank in np.flatnonzero(ends[0].real * ends[1].real < 0):
+    for rank in np.flatnonzero(ends[0].real * ends[1].real < 0).tolist():
         if (ends[:, rank].imag < -_REAL).all() or (
             folds and (abs(ends[:, rank].imag) < _REAL).all()
         ):

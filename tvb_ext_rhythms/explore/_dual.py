@@ -57,7 +57,7 @@ class Dual(NDArrayOperatorsMixin):
         """Return the value as it is, since a slope means nothing after rounding."""
         return self
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:  # type: ignore[override]
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         # `x += y` arrives with out=x; rebinding x to the result has the same effect.
         if method != "__call__" or options.keys() - {"out"}:
             raise NotDifferentiable(

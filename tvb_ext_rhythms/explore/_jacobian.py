@@ -54,7 +54,7 @@ class Jacobian:
 
     def stepped(self, dt: float, order: int) -> "Jacobian":
         """Return the equations of a Runge-Kutta scheme that holds all inputs over a step."""
-        held = sum(
+        held: Any = sum(
             np.linalg.matrix_power(dt * self.local, k) / math.factorial(k + 1) for k in range(order)
         )
         *loops, network = (

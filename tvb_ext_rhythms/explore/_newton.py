@@ -73,6 +73,7 @@ def settle(equations: Equations, state: Array, held: ArrayLike = False) -> Array
 
 def find(equations: Equations, guess: Any = None) -> Array:
     """Return the fixed point near a guess, or without one, that which the flow leads to."""
+    others: Iterator[Array]
     if guess is None:
         start = settle(equations, equations.present)
         others = itertools.chain([equations.present], itertools.islice(_starts(equations), 16))

@@ -44,7 +44,7 @@ def run(
         "only if it does on each.",
         quick,
     )
-    grid = {"mu": steady.MEANS, "seed": seeds}
+    grid: dict[str, Any] = {"mu": steady.MEANS, "seed": seeds}
     sweep = explore.sweep(protocols.rhythm, grid, store, workers, client).drop_vars("failure")
     steady.rest(report, sweep)
     steady.response(report)

@@ -296,7 +296,10 @@ def plane(report: Report, quick: bool) -> None:
     grid = _over(functools.partial(protocols.rhythm, seed=0), rate=rates, mu=means)
     resting = protocols.rhythm(0.0, seed=0)
     figure, axes = panels(1, 2)
-    scales = {"frequency": {"cmap": "RdBu_r", "vmin": 0.7, "vmax": 1.3}, "amplitude": {"vmin": 1}}
+    scales: dict[str, Any] = {
+        "frequency": {"cmap": "RdBu_r", "vmin": 0.7, "vmax": 1.3},
+        "amplitude": {"vmin": 1},
+    }
     for ax, (name, scale) in zip(axes, scales.items(), strict=True):
         image = ax.imshow(grid[name] / resting[name], origin="lower", aspect="auto", **scale)
         ax.set_xticks(range(len(means)), [f"{mu:g}" for mu in means])
