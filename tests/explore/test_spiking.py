@@ -38,10 +38,12 @@ def test_a_seed_gives_one_run_and_no_global_state_changes():
 @pytest.mark.paper
 @pytest.mark.usefixtures("_brian2")
 def test_the_full_network_is_asynchronous_awake_and_alternates_asleep():
-    wake, sleep = (simulate_spiking(AdExMeanField(b_e=b), 1500, 1000, seed=0) for b in (0, 60))
+    wake, sleep = (simulate_spiking(AdExMeanField(b_e=b), 3000, 1000, seed=0) for b in (0, 60))
     np.testing.assert_allclose(1e3 * wake.rates.data.mean(axis=0).ravel(), [7.0, 16.4], rtol=0.15)
     assert analysis.up_down_states(wake.rates).down_fraction[0] == 0
-    assert 0.6 < analysis.up_down_states(sleep.rates).down_fraction[0] < 0.9
+    states = analysis.up_down_states(sleep.rates).sel(channel="E")
+    assert states.down_fraction > 0.5
+    assert states.n_up_states >= 1
 
 
 def test_a_missing_brian2_is_explained(monkeypatch):

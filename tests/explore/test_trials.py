@@ -5,7 +5,7 @@ import pytest
 from tvb.simulator.monitors import SubSample, TemporalAverage
 from tvb.simulator.noise import Additive
 
-from tvb_ext_rhythms import analysis, io, presets, simulate
+from tvb_ext_rhythms import analysis, head, io, presets, simulate
 from tvb_ext_rhythms.explore import run_trials
 from tvb_ext_rhythms.monitors import AntiAliased
 from tvb_ext_rhythms.stimuli import Pulses, Stimulus
@@ -73,6 +73,14 @@ def test_analyses_mne_and_files_take_the_epochs(tmp_path):
     assert analysis.onset_latency(io.load(tmp_path / "epochs.h5")).equals(
         analysis.onset_latency(epochs)
     )
+
+
+def test_trials_can_be_recorded_as_eeg():
+    pulse = Stimulus(Pulses(width=5), 0, 1.0)
+    stimulated, sham = run_trials(presets.merlet_2013, pulse, monitors=head.ScalpEEG(), **SHORT)
+    np.testing.assert_array_equal(stimulated.data[stimulated.time < 0], sham.data[sham.time < 0])
+    assert not np.array_equal(stimulated.data, sham.data)
+    assert "Fz" in io.to_mne(stimulated).ch_names
 
 
 def test_trials_without_noise_are_refused_by_pci():

@@ -54,6 +54,14 @@ def test_epochs_that_the_run_cuts_are_named():
         simulate(network(StimulusLocked()), 300)
 
 
+def test_a_stimulus_swapped_after_configuring_is_noticed():
+    sim = network(StimulusLocked(window=(-20, 40)))
+    sim.stimulus = Stimulus(Pulses(onset=120), 0, 0.5)
+    with pytest.raises(ValueError, match="onsets have changed"):
+        simulate(sim, 300)
+    assert simulate(sim.configure(), 300).tags["onsets"] == "[120.0]"
+
+
 def test_bad_settings():
     with pytest.raises(ValueError, match="nothing to lock to"):
         network(StimulusLocked(), stimulus=None)

@@ -117,7 +117,7 @@ def test_the_verdict_on_the_control_follows_the_numbers(sham_in_sleep, verdict):
     coords = {"amplitude": [SHAM, AMPLITUDE], "b_e": [0, 20, 40, 60], "trial": range(20)}
     coded = xr.DataArray(values, coords)
     report = Report("test", "Test")
-    _evoked.complexity(report, xr.Dataset({"coded": coded, "runaway": coded > 1}))
+    _evoked.complexity(report, xr.Dataset({"coded": coded, "runaway": coded > 1}), None)
     (claim,) = (claim for claim in report.claims if "reflects" in claim.statement)
     assert claim.verdict == verdict
 

@@ -68,7 +68,7 @@ def run_trials(
     >>> stimulated.data.shape
     (700, 1, 68, 2)
     """
-    stimuli = list(stimulus) if isinstance(stimulus, list | tuple) else [stimulus]
+    stimuli: list[Any] = list(stimulus) if isinstance(stimulus, list | tuple) else [stimulus]
     if not stimuli or not all(isinstance(each, Stimulus) for each in stimuli):
         raise TypeError(f"stimulus must be a stimuli.Stimulus or a list of them, got {stimulus!r}.")
     if not callable(preset) or hasattr(preset, "integrator"):

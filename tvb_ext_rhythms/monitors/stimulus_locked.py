@@ -44,11 +44,12 @@ class StimulusLocked(BlockMonitor):
     def config_for_sim(self, simulator: Any) -> None:
         super().config_for_sim(simulator)
         offsets = np.array(window_samples(self.window, self.period)) * self.istep
-        onsets = _pulse_onsets(simulator.stimulus) if self.onsets is None else self.onsets
+        onsets = self._wanted_onsets(simulator)
         if not len(onsets):
             raise ValueError(
                 "StimulusLocked has nothing to lock to. Give it onsets, or a stimulus of Pulses."
             )
+        self._simulator, self._locked_to = simulator, onsets
         self._onset_steps = np.unique(np.rint(onsets / self.dt).astype(np.int64))
         self._epoch_steps = np.add.outer(offsets, self._onset_steps)
         self._steps = np.unique(self._epoch_steps)
@@ -62,6 +63,11 @@ class StimulusLocked(BlockMonitor):
         return steps * self.dt, block[steps - first_step]
 
     def finish(self, series: Any) -> Any:
+        if not np.array_equal(self._wanted_onsets(self._simulator), self._locked_to):
+            raise ValueError(
+                "The onsets have changed since the Simulator was configured, so the epochs would "
+                "miss them. Call its configure() after changing the stimulus."
+            )
         recorded = np.rint(series.time / self.dt).astype(np.int64)
         covered = np.isin(self._epoch_steps, recorded)
         whole, touched = covered.all(axis=0), covered.any(axis=0)
@@ -78,6 +84,9 @@ class StimulusLocked(BlockMonitor):
         data = series.data.sum(axis=-1)[np.searchsorted(recorded, self._epoch_steps[:, whole])]
         start = window_samples(self.window, self.period)[0] * self.period
         return as_epochs(series, np.moveaxis(data, 1, -1), start, onsets[whole])
+
+    def _wanted_onsets(self, simulator: Any) -> NDArray[np.float64]:
+        return _pulse_onsets(simulator.stimulus) if self.onsets is None else self.onsets
 
 
 def window_samples(window: ArrayLike, period: float) -> range:
@@ -98,7 +107,7 @@ def as_epochs(series: Any, data: NDArray[np.float64], start: float, onsets: Arra
     series.start_time = float(start)
     series.time = np.round(start + series.sample_period * np.arange(len(data)), 9)
     series.labels_ordering = (*series.labels_ordering[:3], _series.TRIAL_AXIS)
-    series.tags["onsets"] = json.dumps(np.round(onsets, 9).tolist())
+    series.tags["onsets"] = json.dumps(np.asarray(onsets).round(9).tolist())
     return series
 
 

@@ -9,6 +9,7 @@ from tvb_ext_rhythms.reproduce._claim import Claim, format_number
 from tvb_ext_rhythms.reproduce._goldman_2023 import _figures as figures
 from tvb_ext_rhythms.reproduce._goldman_2023._experiments import (
     AMPLITUDE,
+    DROWSY,
     SHAM,
     SLEEP,
     WAKE,
@@ -17,6 +18,7 @@ from tvb_ext_rhythms.reproduce._goldman_2023._experiments import (
 from tvb_ext_rhythms.reproduce._report import Report
 
 _BESIDE_SHAM = "With the stimulus, and in brackets without."
+_ONE_SET = "The quick run has one set of trials only."
 
 
 def _drop(values: xr.DataArray) -> xr.DataArray:
@@ -32,7 +34,11 @@ def _beside_sham(values: xr.DataArray, amplitude: float = AMPLITUDE) -> list[str
 def _wake_advantage(statement: str, paper: str, sets: xr.Dataset | None, name: str) -> Claim:
     """Test a measure that has one value for a whole set of trials, and so no error bar."""
     if sets is None:
-        return Claim.not_checked(statement, paper, "The quick run has one set of trials only.")
+        return Claim.not_checked(statement, paper, _ONE_SET)
+    with_it, without = (
+        format_number(_drop(sets[name]).sel(amplitude=size).mean().item())
+        for size in (AMPLITUDE, SHAM)
+    )
     effect = sets[name].sel(amplitude=AMPLITUDE) - sets[name].sel(amplitude=SHAM)
     return Claim(
         statement,
@@ -40,6 +46,7 @@ def _wake_advantage(statement: str, paper: str, sets: xr.Dataset | None, name: s
         _drop(effect).values,
         above=0,
         measure=f"wake minus sleep, each less its sham, in {sets.sizes['repeat']} sets of trials",
+        note=f"Wake minus sleep over all sets: {with_it}, and {without} without a stimulus.",
     )
 
 
@@ -73,7 +80,7 @@ def spread(report: Report, network: Network, table: xr.Dataset, sets: xr.Dataset
     section.claim(_wake_advantage("More regions respond in wake.", "Figure 7B, C", sets, "spread"))
 
 
-def complexity(report: Report, table: xr.Dataset) -> None:
+def complexity(report: Report, table: xr.Dataset, sets: xr.Dataset | None) -> None:
     section = report.section(
         "PCI as the authors computed it (Figure 7D-F)",
         "Their code thresholds single trials at a level that ongoing activity passes, and its "
@@ -98,10 +105,6 @@ def complexity(report: Report, table: xr.Dataset) -> None:
 
     def p_across_states(size: float) -> float:
         return stats.kruskal(*coded.sel(amplitude=size).transpose("b_e", ...).values).pvalue
-
-    def p_of_rise(size: float) -> float:
-        at = coded.sel(amplitude=size)
-        return stats.mannwhitneyu(at.sel(b_e=40), at.sel(b_e=WAKE), alternative="greater").pvalue
 
     def beside(values: Any) -> str:
         return f"Without a stimulus: {format_number(float(values))}."
@@ -141,14 +144,24 @@ def complexity(report: Report, table: xr.Dataset) -> None:
             measure="SD in sleep over SD in wake",
             note=beside(wider.sel(amplitude=SHAM)),
         ),
-        Claim(
-            "PCI is enhanced at b = 40 pA.",
-            "0.371 against 0.313 (the authors' output)",
-            p_of_rise(AMPLITUDE),
-            below=0.05,
-            measure="p of Mann-Whitney that it exceeds PCI in wake",
-            note=beside(p_of_rise(SHAM)),
-        ),
+        _enhancement(sets),
+    )
+
+
+def _enhancement(sets: xr.Dataset | None) -> Claim:
+    claim = f"PCI is enhanced at b = {DROWSY} pA.", "0.371 − 0.313 (the authors' output)"
+    if sets is None:
+        return Claim.not_checked(*claim, _ONE_SET)
+    rise = sets["coded"].sel(b_e=DROWSY) - sets["coded"].sel(b_e=WAKE)
+    with_it, without = (
+        format_number(rise.sel(amplitude=a).mean().item()) for a in (AMPLITUDE, SHAM)
+    )
+    return Claim(
+        *claim,
+        rise.sel(amplitude=AMPLITUDE).values,
+        above=0,
+        measure=f"mean PCI there minus that in wake, in {sets.sizes['repeat']} sets of trials",
+        note=f"Over all sets: {with_it}, and {without} without a stimulus.",
     )
 
 
@@ -176,15 +189,15 @@ def other_definitions(report: Report, table: xr.Dataset, sets: xr.Dataset | None
             ["Measure", "State", *(f"Set {number}" for number in sets["repeat"].values)],
             [
                 [label, state, *_beside_sham(sets[name].sel(b_e=b_e))]
-                for label, name in averaged.items()
+                for label, name in {**averaged, "Trials with a runaway": "runaway"}.items()
                 for state, b_e in (("Wake", WAKE), ("Sleep", SLEEP))
             ],
             f"Further, independent sets of trials. {_BESIDE_SHAM}",
         )
     paper = "implied by the comparison with human data"
     section.claim(
-        _wake_advantage("Casali's PCI is higher in wake.", paper, sets, "casali"),
-        _wake_advantage("PCIst is higher in wake.", paper, sets, "pcist"),
+        _wake_advantage("The stimulus raises Casali's PCI more in wake.", paper, sets, "casali"),
+        _wake_advantage("The stimulus raises PCIst more in wake.", paper, sets, "pcist"),
     )
 
 

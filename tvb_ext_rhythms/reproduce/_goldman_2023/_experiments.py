@@ -1,6 +1,7 @@
 """The paper's simulations, and the numbers measured on them. Rates come out in Hz."""
 
 import functools
+import itertools
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,9 +19,9 @@ from tvb_ext_rhythms import analysis, connectome, datasets, explore, io, presets
 from tvb_ext_rhythms.models.adex import RUNAWAY_RATE, AdExMeanField
 from tvb_ext_rhythms.stimuli import Pulses, Stimulus
 
-WAKE, SLEEP = 0, 60  # b_e (pA)
+WAKE, DROWSY, SLEEP = 0, 40, 60  # b_e (pA)
 STATES = {"Wake": WAKE, "Sleep": SLEEP}
-ADAPTATIONS = (WAKE, 20, 40, SLEEP)
+ADAPTATIONS = (WAKE, 20, DROWSY, SLEEP)
 AMPLITUDE = 1e-4  # kHz/ms: the paper's "0.1 Hz"
 SHAM = 0.0
 GRID_E_L = -64.0  # mV: the slice of the grid that Figure 6 shows
@@ -79,7 +80,7 @@ def spontaneous(network: Network, b_e: float, seed: int) -> Any:
         return simulate(sim, 5000, discard=2000)
 
 
-def pairs(matrix: Any) -> NDArray[np.float64]:
+def pairs(matrix: Any) -> NDArray[Any]:
     """Return each pair's value once."""
     return np.asarray(matrix)[np.triu_indices(len(matrix), 1)]
 
@@ -125,7 +126,7 @@ def states(network: Network, n_seeds: int) -> xr.Dataset:
     )
 
 
-def grid_point(network: Network, S: float, **parameters: float) -> dict[str, float]:
+def grid_point(network: Network, S: float, **parameters: Any) -> dict[str, float]:
     """Return the features of Figure 6 over the last 3 of 5 s."""
     sim = presets.goldman_2023(network.connectivity(), g=S, dt=0.5, seed=0, **parameters)
     with _runaway_counted():
@@ -160,10 +161,9 @@ def trials(
     b_e: float,
     amplitudes: Sequence[float],
     n_trials: int,
-    period: float = 0.1,
     repeat: int = 0,
 ) -> dict[float, Any]:
-    """Return epochs by amplitude, with the sham as amplitude 0."""
+    """Return epochs at 0.1 ms by amplitude, with the sham as amplitude 0."""
     with _runaway_counted():
         epochs = explore.run_trials(
             presets.goldman_2023,
@@ -173,7 +173,7 @@ def trials(
             connectivity=network.connectivity(),
             g=network.g,
             b_e=b_e,
-            monitors=SubSample(period=period),
+            monitors=SubSample(period=0.1),
         )
     return dict(zip([*amplitudes, SHAM], epochs, strict=True))
 
@@ -185,7 +185,7 @@ def responses(network: Network, amplitudes: Sequence[float], n_trials: int) -> x
         for amplitude, epochs in trials(network, b_e, amplitudes, n_trials).items():
             measures = {
                 "coded": analysis.pci(epochs, "goldman_coded"),
-                "runaway": ("trial", epochs.data.max(axis=(0, 1, 2)) > RUNAWAY_RATE),
+                "runaway": _runaway_trials(epochs),
             }
             if amplitude in (SHAM, AMPLITUDE):
                 measures |= _details(epochs, network.target)
@@ -194,24 +194,37 @@ def responses(network: Network, amplitudes: Sequence[float], n_trials: int) -> x
 
 
 def replicates(network: Network, n_sets: int, n_trials: int) -> xr.Dataset:
-    """Return the measures that give one value for a whole set of trials, for independent sets."""
-    parts = [
-        xr.Dataset(_of_the_average(epochs)).expand_dims(b_e=[b], amplitude=[size], repeat=[repeat])
-        for repeat in range(1, n_sets + 1)
-        for b in (WAKE, SLEEP)
-        for size, epochs in trials(network, b, [AMPLITUDE], n_trials, 1.0, repeat).items()
-    ]
+    """Repeat, on independent sets of trials, the comparisons that one set cannot settle."""
+    parts = []
+    for repeat, b_e in itertools.product(range(1, n_sets + 1), (WAKE, DROWSY, SLEEP)):
+        for amplitude, epochs in trials(network, b_e, [AMPLITUDE], n_trials, repeat).items():
+            measures: dict[str, Any] = {"runaway": _runaway_trials(epochs)}
+            if b_e != DROWSY:
+                measures |= _of_the_average(_at_1_khz(epochs))
+            if b_e != SLEEP:
+                measures["coded"] = analysis.pci(epochs, "goldman_coded").mean()
+            point = {"b_e": [b_e], "amplitude": [amplitude], "repeat": [repeat]}
+            parts.append(xr.Dataset(measures).expand_dims(point))
     return xr.merge(parts, join="outer", compat="no_conflicts")
 
 
+def _runaway_trials(epochs: Any) -> int:
+    return int((epochs.data.max(axis=(0, 1, 2)) > RUNAWAY_RATE).sum())
+
+
+def _at_1_khz(epochs: Any) -> Any:
+    labels = epochs.connectivity.region_labels
+    return io.as_time_series(epochs.data[::10, 0], 1000, labels, start=epochs.time[0])
+
+
 def _details(epochs: Any, target: int) -> dict[str, Any]:
-    times, data = epochs.time[::10], epochs.data[::10, 0]
-    at_1_khz = io.as_time_series(data, 1000, epochs.connectivity.region_labels, start=times[0])
+    coarse = _at_1_khz(epochs)
+    response = 1000 * coarse.data[:, 0, target]
     return {
-        **_of_the_average(at_1_khz),
+        **_of_the_average(coarse),
         "post": analysis.pci(epochs, "goldman_post"),
-        "written": analysis.pci(at_1_khz, "goldman_written", n_surrogates=50),
-        "response": xr.DataArray(1000 * data[:, target], {"time": times}, ("time", "trial")),
+        "written": analysis.pci(coarse, "goldman_written", n_surrogates=50),
+        "response": xr.DataArray(response, {"time": coarse.time}, ("time", "trial")),
     }
 
 
@@ -220,6 +233,6 @@ def _of_the_average(epochs: Any) -> dict[str, Any]:
     return {
         "casali": analysis.pci(epochs),
         "pcist": analysis.pcist(epochs, subtract_baseline=True),
-        "latency": latency.rename({latency.dims[0]: "region"}),
+        "latency": latency.rename(channel="region"),
         "spread": latency.count().item(),
     }

@@ -95,6 +95,7 @@ def synchrony(table: xr.Dataset) -> Figure:
             scatter.scatter(pairs(E), pairs(I), s=3, lw=0, color=_STATE_COLORS[state])
             scatter.axline((0, 0), slope=1, color=GREY, ls=":")
             scatter.set(xlabel=f"{label} of E", ylabel=f"{label} of I", box_aspect=1)
+            scatter.locator_params(nbins=4)
     return figure
 
 

@@ -58,7 +58,7 @@ def run(
     responses = experiments.responses(network, amplitudes, n_trials)
     replicates = None if quick else experiments.replicates(network, 5, n_trials)
     _evoked.spread(report, network, responses, replicates)
-    _evoked.complexity(report, responses)
+    _evoked.complexity(report, responses, replicates)
     _evoked.other_definitions(report, responses, replicates)
     report.summary = _evoked.summary(responses)
     return report
