@@ -283,6 +283,6 @@ def screenshot():
             from PIL import Image
 
             target.screenshot(path=(path := Path(folder) / f"{name}.png"))
-            Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)
+            Image.open(path).convert("RGB").quantize(256).save(path, optimize=True)
 
     return save

@@ -27,7 +27,7 @@ PARAMETERS = ".rhythms-note"
 # What is typed beyond the choice of the model, the same in a script, and the rhythm (Hz).
 MODELS = {
     CTWC: ({}, presets.griffiths_2020, {}, (7, 9.5)),
-    JANSEN_RIT: ({}, presets.cabrera_2023, {}, (3, 12)),
+    JANSEN_RIT: ({"p": '{"TM-*": 0.15}'}, presets.cabrera_2023, {"p_driver": 0.15}, (9, 12)),
     ADEX: ({"b_e": 60}, presets.goldman_2023, {"b_e": 60}, (0.5, 4)),
     WENDLING: ({}, presets.merlet_2013, {}, (9, 11)),
     NETWORK: ({"amplitude": 0.01}, presets.lefebvre_2015, {"S": 0.01}, (7, 12)),
@@ -62,6 +62,12 @@ def test_the_project_has_a_finished_simulation_of_each_model(gui):
     assert_same(
         gui.result(CTWC, "TimeSeriesRegion"), simulate(presets.griffiths_2020(seed=SEED), 10_000)
     )
+
+
+def test_by_default_the_drivers_lock_jansen_rit_in_alpha(gui):
+    cortex = presets.cabrera_2023().connectivity.cortical
+    locking = analysis.plv(gui.series(JANSEN_RIT, discard=2000), regions=cortex).values
+    assert locking[np.triu_indices(cortex.sum(), 1)].mean() > 0.4  # unrelated signals give 0.18
 
 
 def test_earlier_pages_show_what_the_model_set_and_keep_what_was_typed(gui, screenshot):
@@ -118,6 +124,24 @@ def test_mistakes_are_named_and_drivers_can_be_chosen(gui):
     drivers = ["l_insula", "r_insula"]
     sim = presets.cabrera_2023("tvb68", drivers=drivers, p_driver=0.15, g=0.1, seed=SEED)
     assert_same(gui.result("drivers", "TimeSeriesRegion"), simulate(sim, 1000))
+
+
+def test_an_option_that_adds_variables_lengthens_the_noise(gui):
+    gui.new()
+    typed = {"order": "published", "variables_of_interest": ["E", "C_ee"]}
+    gui.advance("[name=nsig]", connectivity=ADEX, model=ADEX, **typed)
+    assert json.loads(gui.form.locator("[name=nsig]").input_value()) == [0] * 7 + [1]
+    gui.advance("[name=period]")
+    assert "C_ee" in gui.form.inner_text()
+
+
+def test_tvbs_own_model_keeps_its_defaults_and_takes_our_monitor(gui):
+    gui.new()
+    gui.advance("[name=dt]", connectivity=CTWC)
+    assert gui.form.locator("[name=dt]").input_value() == "0.01220703125"
+    gui.advance(dt=0.5, monitors=["Band power"], simulation_length=300)
+    gui.launch("band power")
+    assert gui.result("band power", "TimeSeriesRegion")["data"].shape == (3, 1, 68, 1)
 
 
 def test_tvbs_default_noise_is_refused(gui):
@@ -315,6 +339,16 @@ def test_after_a_restart_with_tvbs_own_start_everything_opens(gui, analyses, scr
     assert gui.page.locator("canvas").count()
     gui.go("/flow/step_analyzers")
     screenshot(gui.page, "gui-analyzers")
+
+
+def test_a_run_with_scalp_eeg_can_be_deleted_with_its_sensors(gui):
+    assert gui.query("select count(*) from SensorsIndex") == [(1,)]
+    gui.go("/burst/")
+    with gui.page.expect_response(re.compile("cancel_or_remove_burst")):
+        gui.entry("tacs").locator("button.action-delete").dispatch_event("click")
+    assert gui.query(
+        "select count(*) from DataType where type like '%EEG%' or type like 'Sens%'"
+    ) == [(0,)]
 
 
 def test_no_page_failed_or_looked_beyond_the_server(gui):

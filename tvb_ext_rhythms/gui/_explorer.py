@@ -72,7 +72,7 @@ class Explorer:
             description="Preset",
         )
         self._controls = widgets.Box(layout={"flex_flow": "row wrap"})
-        self._picture = widgets.Image(format="png", layout={"max_width": "100%"})
+        self._picture = widgets.Image(format="png", layout={"max_width": "990px"})
         self._caption = widgets.HTML()
         self.widget = widgets.VBox([self._menu, self._controls, self._picture, self._caption])
         self.result: Any = None
@@ -194,7 +194,7 @@ def _draw(series: Any) -> tuple[Figure, str]:
         plots.matrix(correlation, labels=False, limits=(-1, 1), ax=matrix)
     else:
         matrix.remove()
-    mean = power.mean(power.dims[0])
+    mean = power.mean(power.dims[:1])
     return figure, f"The mean spectrum is highest at {mean.idxmax().item():g} Hz."
 
 

@@ -112,7 +112,7 @@ def _paced(model: Any, noise: Any) -> NDArray[np.bool_]:
     return model.pulse_height.ravel() != 0
 
 
-PAPERS: dict[type, Paper] = {
+PAPERS: dict[Any, Paper] = {
     paper.model: paper
     for paper in (
         Paper(
@@ -127,7 +127,8 @@ PAPERS: dict[type, Paper] = {
             "Thalamic Jansen-Rit",
             "Cabrera-Alvarez 2023",
             "cabrera_2023",
-            "Columns at rest, which the noise of the drivers sets ringing in step.",
+            "The drivers' noise locks the resting columns' phases in alpha, with no spectral peak. "
+            'Raising p to 0.15 in the drivers, as in {"TM-*": 0.15}, gives a peak near 10 Hz.',
             driven=_noisiest,
             needs_drivers=True,
         ),

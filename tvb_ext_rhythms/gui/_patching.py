@@ -15,7 +15,7 @@ class Verbatim(str):
         return self
 
 
-def extend_enum(module: Any, name: str, labels: Mapping[type, str]) -> None:
+def extend_enum(module: Any, name: str, labels: Mapping[Any, str]) -> None:
     """Replace one of TVB's enums of (class, label) by one with more members."""
     stock = getattr(module, name)
     members = {member.name: (member.value, str(member)) for member in stock}

@@ -124,7 +124,7 @@ class PLV(_ConnectivityAnalyzer):
     settings = PLVSettings
 
     def matrix(self, series: TimeSeries, band: Any, settings: Any, variable: int) -> Any:
-        epoch = "auto" if settings.epoch is None else settings.epoch
+        epoch: Any = "auto" if settings.epoch is None else settings.epoch
         return analysis.plv(series, band, epoch=epoch, variable=variable)
 
 
@@ -152,7 +152,7 @@ class PCI(_Analyzer):
                 "PCI needs epochs. Simulate with a stimulus of pulses and the monitor "
                 "'Stimulus-locked epochs', and analyse what that records."
             )
-        windows = {"baseline": tuple(settings.baseline), "response": tuple(settings.response)}
+        windows: Any = {name: tuple(getattr(settings, name)) for name in ("baseline", "response")}
         metrics = {
             f"PCI ({settings.method}) of {name}": float(
                 np.mean(
