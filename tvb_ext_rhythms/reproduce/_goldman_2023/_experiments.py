@@ -202,7 +202,7 @@ def replicates(network: Network, n_sets: int, n_trials: int) -> xr.Dataset:
             if b_e != DROWSY:
                 measures |= _of_the_average(_at_1_khz(epochs))
             if b_e != SLEEP:
-                measures["coded"] = analysis.pci(epochs, "goldman_coded").mean()
+                measures["coded"] = np.mean(analysis.pci(epochs, "goldman_coded"))
             point = {"b_e": [b_e], "amplitude": [amplitude], "repeat": [repeat]}
             parts.append(xr.Dataset(measures).expand_dims(point))
     return xr.merge(parts, join="outer", compat="no_conflicts")
