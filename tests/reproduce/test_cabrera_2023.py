@@ -73,6 +73,8 @@ def test_reference_trajectories(reference, authors_data, case, g, p, compiled):
     sim = presets.cabrera_2023(
         brain.connectivity, drivers=brain.drivers, g=g, p_driver=p, noise=0, compiled=compiled
     )
+    sim.initial_conditions = np.zeros((sim.connectivity.horizon, *sim.current_state.shape))
+    sim.configure()
     assert_allclose(simulate(sim, 500).data[9::10, 0, :, 0], expected[f"{case}_y0"], 0, 1e-6)
     assert_allclose(sim.current_state[..., 0], expected[f"{case}_final"], 0, 1e-3)
 
@@ -164,6 +166,16 @@ def test_networks_without_a_driver(subjects, condition):
 
 
 @pytest.mark.paper
+def test_the_presets_own_start_rests_just_below_the_threshold(subjects):
+    tolerance, expected = TARGETS["pTh high", 6]["r"]
+    for subject in subjects:
+        brain = protocols.subject_brain(subject, "pTh")
+        ts = simulate(presets.cabrera_2023(brain.connectivity, g=6, seed=subject), 56_000, 4_000)
+        r = protocols.phase_measures(brain, ts, dynamic=False)["r"]
+        assert r == pytest.approx(expected[subject - 1], abs=tolerance)
+
+
+@pytest.mark.paper
 def test_equal_noise_everywhere(subjects):
     brain = protocols.subject_brain(1, "pTh")
     ts = brain.run(4, eta=1e-3, eta_driver=1e-3)
@@ -215,7 +227,7 @@ def test_the_default_connectome(p, eta, expected):
 
 @pytest.mark.paper
 def test_the_threshold_of_the_default_connectome():
-    assert protocols.threshold(protocols.tvb96_brain(), 2) == pytest.approx(0.86, abs=0.01)
+    assert protocols.threshold(protocols.tvb96_brain()) == pytest.approx(0.86, abs=0.01)
 
 
 @pytest.mark.paper

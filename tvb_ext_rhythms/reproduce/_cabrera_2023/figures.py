@@ -74,14 +74,18 @@ def samples(brain: Brain, runs: Mapping[str, TimeSeries]) -> Figure:
         plv, dfc = (f(ts, regions=brain.cortex) for f in (analysis.plv, analysis.dfc))
         last = i == len(runs) - 1 and brain.subject is None
         plots.matrix(plv, labels=False, limits=(0, 1), colorbar=last, ax=top[i])
-        plots.matrix(dfc, limits=(0, 1), colorbar=last, ax=bottom[i])
+        plots.matrix(dfc, labels=False, limits=(0, 1), colorbar=last, ax=bottom[i])
         top[i].set_title(title, size=11)
+    top[0].set(xlabel="Region", ylabel="Region")
+    bottom[0].set(xlabel="Window", ylabel="Window")
     if brain.subject is None:
         plots.matrix(brain.target, labels=False, ax=top[-1])
         bottom[-1].remove()
     else:
-        plots.matrix(brain.target, labels=False, limits=(0, 1), ax=top[-1])
-        plots.matrix(brain.meg_dfc[: len(dfc), : len(dfc)], limits=(0, 1), ax=bottom[-1])
+        plots.matrix(brain.target.assign_attrs(plv.attrs), labels=False, limits=(0, 1), ax=top[-1])
+        plots.matrix(
+            brain.meg_dfc[: len(dfc), : len(dfc)], labels=False, limits=(0, 1), ax=bottom[-1]
+        )
     top[-1].set_title("Weights" if brain.subject is None else "MEG", size=11)
     return figure
 
@@ -111,7 +115,8 @@ def maps(over_p: xr.Dataset, over_eta: xr.Dataset) -> Figure:
     for results, label, axes in zip((over_p, over_eta), labels, rows, strict=True):
         for (measure, name), ax in zip(_MAPS.items(), axes, strict=True):
             values = results[measure].assign_attrs(long_name=" ")
-            plots.heat_map(values, log=measure == "snr", ax=ax)
+            plots.heat_map(values, log=measure == "snr" and results is over_eta, ax=ax)
+            ax.locator_params("x", nbins=4)
             ax.set(xlabel=label, ylabel=_COUPLING if ax is axes[0] else "")
             ax.set_title(name, size=11)
     return figure

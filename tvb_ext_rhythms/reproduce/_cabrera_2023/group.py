@@ -308,8 +308,8 @@ def thresholds(report: Report, subjects: list[int]) -> None:
     section = report.section(
         "The bifurcation",
         "Above a threshold of g the resting state is gone and the network oscillates. We find it "
-        "by bisection, without noise. The amplitude jumps there, because the resting state ends "
-        "in a fold; the paper calls it a Hopf bifurcation.",
+        "by following that state, without noise. It ends in a fold, so the amplitude jumps; the "
+        "paper calls this a Hopf bifurcation.",
     )
     judge = _Judge(section, len(subjects))
     found = {

@@ -38,12 +38,13 @@ class Plan:
     duration: float
     repeats: int
     scenario_repeats: int
+    test_repeats: int  # for the test of hypersynchrony
     map_shape: tuple[int, int]  # values of g, and of the drivers' parameter
 
 
-QUICK = Plan((4, 36), 20_000, 1, 1, (3, 7))
-DEFAULT = Plan((2, 4, 6, 8, 12, 20, 36), 60_000, 1, 3, (8, 12))
-FULL = Plan(tuple(range(60)), 60_000, 3, 8, (15, 23))
+QUICK = Plan((4, 36), 20_000, 1, 1, 3, (3, 7))
+DEFAULT = Plan((2, 4, 6, 8, 12, 20, 36), 60_000, 1, 3, 8, (8, 12))
+FULL = Plan(tuple(range(60)), 60_000, 3, 8, 30, (15, 23))
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Brain:
         sim = presets.cabrera_2023(
             self.connectivity, drivers=self.drivers, g=g, seed=own_seed, **options
         )
-        # The authors' start. From zeros, an overshoot can set a hub oscillating below the threshold.
+        # The authors' start, which decides between rest and oscillation where both are stable.
         shape = (sim.connectivity.horizon, 6, self.connectivity.number_of_regions, 1)
         draws = np.random.default_rng(own_seed).uniform(-1, 1, shape)
         sim.initial_conditions = draws * np.reshape(_START_RANGES, (6, 1, 1))
@@ -190,19 +191,11 @@ def drive(
     return {**measures, "relative_power": share, "spectrum": spectrum}
 
 
-def threshold(brain: Brain, highest: float = 32) -> float:
-    """Find by bisection the g at which the resting state ends and the network oscillates."""
-    low, high = 0.0, highest
-    for _ in range(10):
-        g = (low + high) / 2
-        sim = presets.cabrera_2023(brain.connectivity, drivers=brain.drivers, g=0, noise=0)
-        # Rest and oscillation coexist below the threshold, so g is raised gently from rest.
-        for share in (0, 0.7, 0.95, 1):
-            sim.coupling.a = np.array([share * g])
-            ts = simulate(sim, 1_000, 1_000 if share == 1 else 0, progress=False)
-        oscillates = analysis.extrema(ts).loc[brain.others].diff("extremum").max() > 0.01
-        low, high = (low, g) if oscillates else (g, high)
-    return (low + high) / 2 if high < highest else np.nan
+def threshold(brain: Brain) -> float:
+    """Return the g of the fold in which the network's resting state ends."""
+    sim = presets.cabrera_2023(brain.connectivity, drivers=brain.drivers)
+    branch = explore.follow_fixed_point(sim, "coupling.a", 0, 30, max_folds=1, n_eigenvalues=0)
+    return float(branch.folds[0].value)
 
 
 def network_features() -> xr.DataArray:

@@ -4,6 +4,7 @@ import functools
 from typing import Any
 
 import numpy as np
+import scipy.stats
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -82,12 +83,12 @@ def scenarios(report: Report, brain: Brain, plan: Plan) -> None:
         "amplitude over eta; relative power is the cortex's over the thalamus's.",
     )
 
-    def scenario(name: str, seed: int, duration: float = 60_000) -> dict[str, Any]:
-        return protocols.drive(brain, g, *SCENARIOS[name], seed, duration)
+    def scenario(name: str, seed: int) -> dict[str, Any]:
+        return protocols.drive(brain, g, *SCENARIOS[name], seed)
 
     long = _over(scenario, plan.scenario_repeats, name=list(SCENARIOS))
-    short = _over(functools.partial(scenario, duration=10_000), 8, name=list(SCENARIOS)[2:4])
-    section.claim(*_claims(brain, long, short))
+    section.claim(*_claims(brain, long))
+    section.claim(*(_loss_of_r(brain, g, seconds, plan.test_repeats) for seconds in (10, 60)))
     section.figure(figures.scenarios(brain, g, long.spectrum), "The thalamus, and the cortex.")
     section.table(
         ("Scenario", "p (1/ms)", "eta (1/ms)", *_COLUMNS.values()),
@@ -110,7 +111,31 @@ def scenarios(report: Report, brain: Brain, plan: Plan) -> None:
     )
 
 
-def _claims(brain: Brain, long: xr.Dataset, short: xr.Dataset) -> list[Claim]:
+def _loss_of_r(brain: Brain, g: float, seconds: int, n_seeds: int) -> Claim:
+    """Test over seeds, since r under hypersynchrony varies as much as it falls."""
+    statement, paper = f"Hypersynchrony lowers r (runs of {seconds} s).", "a fall in runs of 10 s"
+    if brain.subject is None:
+        return Claim.not_checked(statement, paper, NO_DATA)
+
+    def r(name: str, seed: int) -> float:
+        p, eta = SCENARIOS[name]
+        ts = brain.run(g, 1000 * seconds, seed, p_driver=p, eta_driver=eta)
+        return protocols.phase_measures(brain, ts, dynamic=False)["r"]
+
+    locked, balanced = (
+        [r(name, s) for s in range(n_seeds)] for name in ("Hypersynchrony", "Balanced")
+    )
+    return Claim(
+        statement,
+        paper,
+        scipy.stats.ttest_ind(locked, balanced, equal_var=False, alternative="less").pvalue,
+        below=0.05,
+        measure=f"p of Welch's one-sided t-test over {n_seeds} seeds",
+        note=f"Mean r is {np.mean(locked):.2f} at eta = 0.022 and {np.mean(balanced):.2f} at 0.09.",
+    )
+
+
+def _claims(brain: Brain, long: xr.Dataset) -> list[Claim]:
     driven, slow, locked, balanced, noisy = (long.sel(name=name) for name in SCENARIOS)
     peak: dict[str, Any] = {"unit": "Hz", "measure": "peak of the cortical spectrum in 2-40 Hz"}
     return [
@@ -142,18 +167,6 @@ def _claims(brain: Brain, long: xr.Dataset, short: xr.Dataset) -> list[Claim]:
             balanced.mean_plv,
             below=0.6,
             measure="mean PLV",
-        ),
-        *(
-            _about_r(
-                brain,
-                f"Hypersynchrony lowers r (runs of {seconds} s).",
-                "r falls in the maps of 10 s runs",
-                results.r.loc["Balanced"] - results.r.loc["Hypersynchrony"],
-                above=0.05,
-                measure="r at eta = 0.09 less r at 0.022, mean over seeds",
-                note="Under hypersynchrony, r differs by about 0.1 from seed to seed.",
-            )
-            for seconds, results in ((10, short), (60, long))
         ),
         Claim("Still more noise replaces the alpha peak.", "1/f", noisy.peak, below=8, **peak),
         _about_r(
