@@ -177,3 +177,10 @@ def test_bad_arguments_are_named():
         io.to_mne(noise(10))
     with pytest.raises(TypeError, match="Raw, Epochs or Evoked, got TimeSeries"):
         io.from_mne(ts)
+
+
+@pytest.mark.parametrize("kind", ["epochs", "evoked"])
+@pytest.mark.parametrize("start", [-59.5, -58.5, -0.5, 0.25])
+def test_stamps_between_samples_are_kept_one_for_one(kind, start):
+    converted = io.to_mne(io.as_time_series(np.ones((100, 2, 2)), 1000, start=start), kind)
+    np.testing.assert_allclose(1000 * converted.times, start + np.arange(100), atol=1e-9)

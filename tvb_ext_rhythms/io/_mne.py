@@ -94,12 +94,13 @@ def to_mne(
     start = _series.times(ts)[0] / 1000
     if chosen == "raw":
         return mne.io.RawArray(data[0], info, first_samp=round(start * rate), verbose=False)
+    # MNE rounds tmin to whole samples, but TVB's averaging monitors stamp half samples.
+    tmin = round(start * rate) / rate
     if chosen == "epochs":
-        result = mne.EpochsArray(data, info, tmin=start, verbose=False)
+        result = mne.EpochsArray(data, info, tmin=tmin, verbose=False)
     else:
         n_averaged = len(data) * int(tags.get("n_averaged", 1))
-        result = mne.EvokedArray(data.mean(axis=0), info, start, nave=n_averaged, verbose=False)
-    # MNE rounds tmin to whole samples, but TVB's averaging monitors stamp half samples.
+        result = mne.EvokedArray(data.mean(axis=0), info, tmin, nave=n_averaged, verbose=False)
     if abs(result.times[0] - start) * rate > 1e-6:
         result.shift_time(start, relative=False)
     return result
