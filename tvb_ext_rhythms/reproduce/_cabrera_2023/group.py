@@ -100,6 +100,7 @@ def _tests(section: Section, results: Any, measure: str, name: str) -> None:
         if measure == "r":
             differences |= _between(results, THALAMIC)
         _wilcoxon_table(section, differences, name)
+        section.text("woTh has no driver, so its two levels of noise differ only by chance.")
 
 
 def _wilcoxon_table(section: Section, tests: dict[str, statistics.Difference], name: str) -> None:
