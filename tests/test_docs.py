@@ -26,7 +26,7 @@ def name(path):
 
 
 @pytest.mark.tutorial
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=name)
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=name)
 def test_the_examples_of_a_page_run_as_a_script(page, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     monkeypatch.delenv("TVB_RHYTHMS_DATA", raising=False)
