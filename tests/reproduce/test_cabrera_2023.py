@@ -12,6 +12,7 @@ from tvb_ext_rhythms import presets, simulate
 from tvb_ext_rhythms.reproduce import Report
 from tvb_ext_rhythms.reproduce import _cabrera_2023 as cabrera
 from tvb_ext_rhythms.reproduce._cabrera_2023 import group, protocols, statistics
+from tvb_ext_rhythms.reproduce._common import pairs
 
 SUBJECTS = range(1, 9)
 # By condition, g and measure: the tolerance of a single run, and the value of each subject.
@@ -81,8 +82,8 @@ def test_reference_trajectories(reference, authors_data, case, g, p, compiled):
 
 def test_measures_of_the_meg(subjects):
     brains = [protocols.subject_brain(subject, "pTh") for subject in subjects]
-    plv = [protocols.pair_mean(brain.target) for brain in brains]
-    dfc = [protocols.pair_mean(brain.meg_dfc[:26, :26]) for brain in brains]
+    plv = [pairs(brain.target).mean() for brain in brains]
+    dfc = [pairs(brain.meg_dfc[:26, :26]).mean() for brain in brains]
     assert_allclose(plv, [0.268, 0.319, 0.268, 0.262, 0.271, 0.268, 0.262, 0.263], 0, 0.001)
     assert_allclose(dfc, [0.680, 0.810, 0.675, 0.632, 0.724, 0.660, 0.631, 0.653], 0, 0.001)
 

@@ -4,9 +4,8 @@ import xarray as xr
 
 from tvb_ext_rhythms import analysis, datasets
 from tvb_ext_rhythms.reproduce import Report
-from tvb_ext_rhythms.reproduce._goldman_2023 import _evoked, _spontaneous, run
-from tvb_ext_rhythms.reproduce._goldman_2023 import _experiments as experiments
-from tvb_ext_rhythms.reproduce._goldman_2023._experiments import AMPLITUDE, QL, SHAM, TVB68
+from tvb_ext_rhythms.reproduce._goldman_2023 import evoked, protocols, run, spontaneous
+from tvb_ext_rhythms.reproduce._goldman_2023.protocols import AMPLITUDE, QL, SHAM, TVB68
 
 INF = np.inf
 # Accepted in wake and in sleep, for every seed.
@@ -38,7 +37,7 @@ def network(request, authors_data):
 
 @pytest.fixture(scope="module")
 def states(network):
-    table = experiments.states(network, 6)
+    table = protocols.states(network, 6)
     # A run now and then has a runaway region, and the ranges describe the others.
     assert (table["sd"].count("seed") >= 5).all()
     table["fc_gap"] = table["fc_I"] - table["fc_E"]
@@ -64,7 +63,7 @@ def test_mean_rates_and_hemispheres(states, network):
 def test_pci_drops_in_sleep_with_or_without_a_stimulus(network):
     coded, post, sham = [], [], []
     for b_e in (0, 60):
-        epochs = experiments.trials(network, b_e, [AMPLITUDE], 40)
+        epochs = protocols.trials(network, b_e, [AMPLITUDE], 40)
         coded.append(analysis.pci(epochs[AMPLITUDE], "goldman_coded"))
         post.append(analysis.pci(epochs[AMPLITUDE], "goldman_post").mean())
         sham.append(analysis.pci(epochs[SHAM], "goldman_coded").mean())
@@ -79,7 +78,7 @@ def test_pci_drops_in_sleep_with_or_without_a_stimulus(network):
 @pytest.mark.paper
 def test_a_lone_region():
     for b_e, rates, tolerance in [(0, (4.79, 11.6), 0.02), (60, (1.23, 3.39), 0.1)]:
-        means = 1000 * experiments.lone_region(b_e).data[:, :2].mean(axis=0).ravel()
+        means = 1000 * protocols.lone_region(b_e).data[:, :2].mean(axis=0).ravel()
         np.testing.assert_allclose(means, rates, rtol=tolerance)
 
 
@@ -117,7 +116,7 @@ def test_the_verdict_on_the_control_follows_the_numbers(sham_in_sleep, verdict):
     coords = {"amplitude": [SHAM, AMPLITUDE], "b_e": [0, 20, 40, 60], "trial": range(20)}
     coded = xr.DataArray(values, coords)
     report = Report("test", "Test")
-    _evoked.complexity(report, xr.Dataset({"coded": coded, "runaway": coded > 1}), None)
+    evoked.complexity(report, xr.Dataset({"coded": coded, "runaway": coded > 1}), None)
     (claim,) = (claim for claim in report.claims if "reflects" in claim.statement)
     assert claim.verdict == verdict
 
@@ -126,7 +125,7 @@ def test_the_verdict_on_the_control_follows_the_numbers(sham_in_sleep, verdict):
 def test_a_peak_of_pli_is_found_only_at_65_mm(centre, found):
     distance = np.linspace(10, 150, 500)
     pli = xr.DataArray(np.exp(-(((distance - centre) / 30) ** 2)), {"distance": distance})
-    assert (_spontaneous._by_distance(pli)[1] < 0.05) == found
+    assert (spontaneous._by_distance(pli)[1] < 0.05) == found
 
 
 def test_the_shuffle_keeps_each_regions_output_and_the_lengths():
@@ -144,7 +143,7 @@ def test_the_full_grid_holds_the_slice_that_the_report_draws(monkeypatch):
         sd = xr.DataArray(np.ones([16] * 5), grid)
         return xr.Dataset({"sd": sd, "runaway": 0 * sd})
 
-    monkeypatch.setattr(experiments.explore, "sweep", sweep)
+    monkeypatch.setattr(protocols.explore, "sweep", sweep)
     report = Report("test", "Test")
-    _spontaneous.grid(report, experiments.grid(TVB68, "full", client="cluster"))
+    spontaneous.grid(report, protocols.grid(TVB68, "full", client="cluster"))
     assert [claim.verdict for claim in report.claims] == ["does not hold"] * 2

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from tvb_ext_rhythms import analysis
-from tvb_ext_rhythms.reproduce._merlet_2013 import _experiments as experiments
-from tvb_ext_rhythms.reproduce._merlet_2013 import run
+from tvb_ext_rhythms.reproduce._merlet_2013 import protocols, run
 
 pytestmark = pytest.mark.paper
 SEEDS = range(3)
@@ -21,7 +20,7 @@ MIDLINE = ["Fz", "Cz", "Pz", "POz"]
 
 
 def test_one_population():
-    runs = [experiments.population(seed) for seed in SEEDS]
+    runs = [protocols.population(seed) for seed in SEEDS]
     for ts in runs:
         power = analysis.psd(ts, segment=4000)[0]
         assert 8.5 <= power.idxmax() <= 11
@@ -30,13 +29,13 @@ def test_one_population():
 
 
 def test_resonance():
-    gains = experiments.resonance([4, 8, 10, 12, 16])
+    gains = protocols.resonance([4, 8, 10, 12, 16])
     np.testing.assert_allclose(gains, [0.51, 1.70, 3.41, 1.91, 0.73], rtol=0.03)
 
 
 @pytest.mark.parametrize(("seed", "dt"), [(0, 0.5), (1, 0.5), (2, 0.5), (0, 0.25), (0, 1)])
 def test_pacemaker_gives_synchronous_spindles(seed, dt):
-    found = experiments.synchrony(experiments.network(seed, dt=dt))
+    found = protocols.synchrony(protocols.network(seed, dt=dt))
     assert 9.5 <= found["peak"] <= 10.5
     assert 0.45 <= found["correlation"] <= 0.70
     assert found["spindle_rate"] == pytest.approx(0.4)
@@ -45,7 +44,7 @@ def test_pacemaker_gives_synchronous_spindles(seed, dt):
 
 @pytest.mark.parametrize("without", ["g", "pulse_height"])
 def test_spindles_need_both_coupling_and_trapezoid(without):
-    found = experiments.synchrony(experiments.network(0, **{without: 0}))
+    found = protocols.synchrony(protocols.network(0, **{without: 0}))
     assert abs(found["correlation"]) < 0.1
     assert found["spindle_depth"] < 1.3
 
@@ -53,7 +52,7 @@ def test_spindles_need_both_coupling_and_trapezoid(without):
 @pytest.fixture(scope="module")
 def change():
     conditions = [(1, frequency) for frequency in range(4, 17)] + [(7, 10)]
-    return experiments.effects(conditions, workers=1)["change"]
+    return protocols.effects(conditions, workers=1)["change"]
 
 
 @fitted_electrodes

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from tvb_ext_rhythms import analysis, head, plots, presets, simulate
 from tvb_ext_rhythms._files import check_new, writing
 from tvb_ext_rhythms.plots._style import BLUE, ORANGE, panels
+from tvb_ext_rhythms.reproduce._common import pairs
 from tvb_ext_rhythms.reproduce._report import Report, write_page
 from tvb_ext_rhythms.stimuli import Sine
 
@@ -70,7 +70,7 @@ def _noisy_thalamus() -> Result:
         locking = analysis.plv(ts, "alpha", regions=sim.connectivity.cortical)
         plots.matrix(locking, labels=False, limits=(0, 1), ax=ax)
         ax.set_title(f"{name} thalamus")
-        means.append(locking.values[np.triu_indices(len(locking), 1)].mean())
+        means.append(pairs(locking).mean())
     return figure, (
         f"Mean alpha phase locking in cortex {means[0]:.2f} with a quiet thalamus; "
         f"{means[1]:.2f} with a noisy one."

@@ -103,6 +103,7 @@ class Report:
         return {
             "format_version": FORMAT_VERSION,
             **{key: getattr(self, key) for key in ("name", "title", "citation", "doi", "quick")},
+            "summary": self.summary,
             "versions": self.versions,
             "counts": self.counts,
             "claims": [

@@ -26,8 +26,6 @@ def run(
     workers, client, store
         For the runs of the subjects, as in `explore.sweep`.
     """
-    if quick and full:
-        raise ValueError("A run cannot be both quick and full. Choose one.")
     plan = protocols.QUICK if quick else protocols.FULL if full else protocols.DEFAULT
     subjects = protocols.available_subjects()
     report = Report(
@@ -39,6 +37,9 @@ def run(
         "10.1371/journal.pcbi.1011007",
         "Every region is a Jansen-Rit column at rest, and only the thalamus gets strong noise. "
         "What it sends to the cortex locks the alpha phases of the regions that share it. "
+        "The connectomes have no thalamus (woTh), one region a side (Th) or 30 nuclei (pTh); "
+        "woCer, Cer and pCer drive the cerebellum likewise. g is the global coupling; in the "
+        "scenarios, p and eta are the thalamus's mean input and its noise. "
         + _scope(subjects, plan),
         quick,
     )

@@ -11,6 +11,7 @@ from tvb.datatypes.connectivity import Connectivity
 from tvb.datatypes.time_series import TimeSeries
 
 from tvb_ext_rhythms import analysis, connectome, datasets, explore, presets, simulate
+from tvb_ext_rhythms.reproduce._common import pairs, sweep
 
 HIGH, LOW = 0.022, 2.2e-8  # eta (1/ms)
 SPLIT = 7  # the paper's g between "before" and "after" the bifurcation, for every subject
@@ -133,23 +134,17 @@ def available_subjects() -> list[int]:
     return found
 
 
-def pair_mean(matrix: xr.DataArray) -> float:
-    """Return the mean above the diagonal."""
-    return float(matrix.values[np.triu_indices(len(matrix), 1)].mean())
-
-
 def phase_measures(brain: Brain, ts: TimeSeries, dynamic: bool = True) -> dict[str, float]:
     """Return r and the mean PLV, and with `dynamic` the mean dFC and its KSD from the MEG."""
     plv = analysis.plv(ts, "alpha", regions=brain.cortex)
-    upper, target = np.triu_indices(len(plv), 1), brain.target
     measures = {
         # Directed weights differ by triangle, so which one counts is fixed here.
-        "r": float(np.corrcoef(plv.values[upper], target.values[upper])[0, 1]),
+        "r": float(np.corrcoef(pairs(plv), pairs(brain.target))[0, 1]),
         "mean_plv": float(plv.mean()),
     }
     if dynamic:
         dfc = analysis.dfc(ts, "alpha", regions=brain.cortex)
-        measures["mean_dfc"] = pair_mean(dfc)
+        measures["mean_dfc"] = float(pairs(dfc).mean())
         if brain.subject is not None:
             measures["ksd"] = analysis.ks_distance(dfc, brain.meg_dfc)
     return measures
@@ -169,8 +164,7 @@ def fit_subjects(subjects: list[int], plan: Plan, **where: Any) -> xr.Dataset:
     """Return the measures by subject, condition and g, averaged over the repetitions."""
     grid: dict[str, Any] = {"subject": subjects, "condition": CONDITIONS, "g": plan.couplings}
     function = functools.partial(fit_subject, duration=plan.duration)
-    results = explore.sweep(function, grid, repeats=plan.repeats, **where)
-    return results.drop_vars("failure").mean("seed", skipna=False)
+    return sweep(function, grid, repeats=plan.repeats, **where).mean("seed", skipna=False)
 
 
 def drive(

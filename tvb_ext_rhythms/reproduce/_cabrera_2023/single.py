@@ -8,11 +8,11 @@ import scipy.stats
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from tvb_ext_rhythms import explore
 from tvb_ext_rhythms.reproduce._cabrera_2023 import figures, protocols
 from tvb_ext_rhythms.reproduce._cabrera_2023.group import NO_DATA
 from tvb_ext_rhythms.reproduce._cabrera_2023.protocols import HIGH, LOW, SCENARIOS, Brain, Plan
 from tvb_ext_rhythms.reproduce._claim import Claim
+from tvb_ext_rhythms.reproduce._common import sweep
 from tvb_ext_rhythms.reproduce._report import Report
 
 _COLUMNS = {
@@ -69,8 +69,7 @@ def samples(report: Report, brain: Brain) -> None:
 
 
 def _over(function: Any, repeats: int, **grid: Any) -> xr.Dataset:
-    results = explore.sweep(function, grid, workers=1, repeats=repeats)
-    return results.drop_vars("failure").mean("seed", keep_attrs=True, skipna=False)
+    return sweep(function, grid, repeats=repeats).mean("seed", keep_attrs=True, skipna=False)
 
 
 def scenarios(report: Report, brain: Brain, plan: Plan) -> None:
@@ -89,7 +88,10 @@ def scenarios(report: Report, brain: Brain, plan: Plan) -> None:
     long = _over(scenario, plan.scenario_repeats, name=list(SCENARIOS))
     section.claim(*_claims(brain, long))
     section.claim(*(_loss_of_r(brain, g, seconds, plan.test_repeats) for seconds in (10, 60)))
-    section.figure(figures.scenarios(brain, g, long.spectrum), "The thalamus, and the cortex.")
+    section.figure(
+        figures.scenarios(brain, g, long.spectrum),
+        "A driver's time course and the cortex's spectrum in each scenario.",
+    )
     section.table(
         ("Scenario", "p (1/ms)", "eta (1/ms)", *_COLUMNS.values()),
         [

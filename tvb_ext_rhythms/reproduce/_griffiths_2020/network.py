@@ -125,8 +125,8 @@ def envelope_connectivity(report: Report, n_seeds: int) -> None:
                 for band in ("alpha", "gamma")
             }
         ),
-        "AEC of gamma_cycle as the drive grows (the paper's Figure 4), averaged over seeds. The "
-        "right hemisphere comes first.",
+        "AEC of gamma_cycle as the drive grows (the paper's Figure 4), averaged over seeds. Rows "
+        "and columns are the 68 regions, the right hemisphere first.",
     )
     _structure_claims(section, aec["gamma_cycle"].sel(band="gamma"))
     _meg_claims(section, aec)
@@ -172,6 +172,9 @@ def _meg_claims(section: Section, aec: dict[str, xr.DataArray]) -> None:
         _matrices({"MEG": meg, "gamma_cycle, active": {band: active.loc[band] for band in _BANDS}}),
         "Group MEG and the active model in each band (the paper's Figure 5).",
     )
+    centres = datasets.connectome("tvb68").centres
+    closeness = meg["gamma"].copy(data=-np.linalg.norm(centres[:, None] - centres, axis=-1))
+    baseline = {band: analysis.compare_fc(closeness, matrix) for band, matrix in meg.items()}
     rows = []
     for key, matrices in aec.items():
         scores = protocols.match_with_meg(matrices.sel(I_o=list(STATES.values())))
@@ -187,15 +190,14 @@ def _meg_claims(section: Section, aec: dict[str, xr.DataArray]) -> None:
                 driven - idle,
                 above=0.1,
                 measure="r with MEG, active − idle",
-                note="Unstructured matrices reach an r of several hundredths, hence the margin.",
+                note="Unstructured matrices reach an r of several hundredths, hence the margin. "
+                f"The active model reaches {float(driven.mean()):.2f}; closeness of the regions, "
+                f"with no model, reaches {baseline['gamma']:.2f}.",
             )
         )
-    centres = datasets.connectome("tvb68").centres
-    closeness = meg["gamma"].copy(data=-np.linalg.norm(centres[:, None] - centres, axis=-1))
-    baseline = [f"{analysis.compare_fc(closeness, matrix):.2f}" for matrix in meg.values()]
     section.table(
         ["Pearson r with MEG", *_BANDS],
-        [*rows, ["No model: closeness of the centres", *baseline]],
+        [*rows, ["No model: closeness of the centres", *(f"{r:.2f}" for r in baseline.values())]],
         "Means over seeds. The last row is what geometry alone achieves.",
     )
 

@@ -11,7 +11,8 @@ import numpy as np
 import xarray as xr
 from tvb.datatypes.time_series import TimeSeries
 
-from tvb_ext_rhythms import analysis, connectome, datasets, explore, presets, simulate
+from tvb_ext_rhythms import analysis, connectome, datasets, presets, simulate
+from tvb_ext_rhythms.reproduce._common import sweep
 from tvb_ext_rhythms.stimuli import Sine, Stimulus
 
 Results = dict[str, xr.DataArray | float]
@@ -31,11 +32,7 @@ def over(function: Callable[..., Results], n_seeds: int, **axes: Any) -> xr.Data
     """Sweep a measurement over seeds and over the `axes` that are lists; others are fixed."""
     grid = {name: values for name, values in axes.items() if isinstance(values, list)}
     fixed = {name: value for name, value in axes.items() if name not in grid}
-    # Each point takes a fraction of a second, which is less than starting a worker would.
-    results = explore.sweep(partial(function, **fixed), grid, workers=1, repeats=n_seeds)
-    if failures := set(results.failure.values.ravel()) - {""}:
-        raise RuntimeError(f"{function.__name__} failed: {min(failures)}")
-    return results.drop_vars("failure")
+    return sweep(partial(function, **fixed), grid, repeats=n_seeds)
 
 
 def single_nodes(n_nodes: int, duration: float, **settings: Any) -> TimeSeries:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from tvb_ext_rhythms import explore
 from tvb_ext_rhythms._files import PathLike
+from tvb_ext_rhythms.reproduce._common import sweep
 from tvb_ext_rhythms.reproduce._lefebvre_2015 import protocols, steady, varying
 from tvb_ext_rhythms.reproduce._report import Report
 
@@ -27,8 +27,6 @@ def run(
     workers, client, store
         For the network's runs at each mean input, as in `explore.sweep`.
     """
-    if quick and full:
-        raise ValueError("A run cannot be both quick and full. Choose one.")
     seeds = list(range(1 if quick else 20 if full else 5))
     report = Report(
         "lefebvre_2015",
@@ -45,11 +43,11 @@ def run(
         quick,
     )
     grid: dict[str, Any] = {"mu": steady.MEANS, "seed": seeds}
-    sweep = explore.sweep(protocols.rhythm, grid, store, workers, client).drop_vars("failure")
-    steady.rest(report, sweep)
+    network = sweep(protocols.rhythm, grid, store=store, workers=workers, client=client)
+    steady.rest(report, network)
     steady.response(report)
-    steady.frequency_shift(report, sweep)
-    steady.explanation(report, sweep)
+    steady.frequency_shift(report, network)
+    steady.explanation(report, network)
     varying.pulses(report, seeds)
     varying.sliding(report, seeds)
     varying.rasters(report)

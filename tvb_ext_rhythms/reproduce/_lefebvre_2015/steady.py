@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 from scipy.stats import spearmanr
 
-from tvb_ext_rhythms import analysis, explore, models
+from tvb_ext_rhythms import analysis, models
 from tvb_ext_rhythms.plots._style import BLUE, GREEN, GREY, ORANGE, add_colorbar, panels
 from tvb_ext_rhythms.reproduce._claim import Claim
+from tvb_ext_rhythms.reproduce._common import sweep
 from tvb_ext_rhythms.reproduce._lefebvre_2015 import protocols
 from tvb_ext_rhythms.reproduce._report import Report
 
@@ -331,8 +332,7 @@ def plane(report: Report, quick: bool) -> None:
 
 
 def _over(function: Callable[..., dict[str, float]], **grid: Any) -> xr.Dataset:
-    # A point takes less time than starting a worker does.
-    return explore.sweep(function, grid, workers=1, progress=False).drop_vars("failure")
+    return sweep(function, grid, progress=False)
 
 
 def _against_input(ax: Any, label: str) -> None:

@@ -10,9 +10,8 @@ from scipy import stats
 from tvb_ext_rhythms import analysis, explore
 from tvb_ext_rhythms.models import AdExMeanField
 from tvb_ext_rhythms.reproduce._claim import Claim
-from tvb_ext_rhythms.reproduce._goldman_2023 import _experiments as experiments
-from tvb_ext_rhythms.reproduce._goldman_2023 import _figures as figures
-from tvb_ext_rhythms.reproduce._goldman_2023._experiments import SLEEP, STATES, WAKE, Network
+from tvb_ext_rhythms.reproduce._goldman_2023 import figures, protocols
+from tvb_ext_rhythms.reproduce._goldman_2023.protocols import SLEEP, STATES, WAKE, Network
 from tvb_ext_rhythms.reproduce._report import Report
 
 _DOWN = "share of time with E below 1 Hz"
@@ -40,8 +39,7 @@ def one_region(report: Report, quick: bool) -> None:
         figures.transfer_function(), "The transfer function at I = 15 Hz and that drive."
     )
     lone = {
-        state: experiments.lone_region(b, 10_000 if quick else 60_000)
-        for state, b in STATES.items()
+        state: protocols.lone_region(b, 10_000 if quick else 60_000) for state, b in STATES.items()
     }
     section.figure(figures.mean_field(lone, 3000), "One uncoupled region of the mean field.")
     wake, sleep = map(_down_fraction, lone.values())
@@ -88,7 +86,7 @@ def whole_brain(report: Report, network: Network, table: xr.Dataset) -> None:
     section = report.section("Wake and sleep (Figure 3)", _runs(table))
     wake, sleep = table.sel(b_e=WAKE), table.sel(b_e=SLEEP)
     seed = int(table["sd"].count("b_e").idxmax())
-    runs = {state: experiments.spontaneous(network, b, seed) for state, b in STATES.items()}
+    runs = {state: protocols.spontaneous(network, b, seed) for state, b in STATES.items()}
     section.figure(figures.mean_field(runs, 3000), "All 68 regions.")
     section.figure(figures.spectra(table), "Spectra, averaged over regions and seeds.")
     rows = {
@@ -154,7 +152,9 @@ def synchrony(report: Report, table: xr.Dataset) -> None:
         "The published phase lag index (PLI) takes the phase of the raw rate, mean included. The "
         "standard one is tested beside it.",
     )
-    section.figure(figures.synchrony(table), "All pairs of regions in one run of each state.")
+    section.figure(
+        figures.synchrony(table), "All pairs of the 68 regions, in one run of each state."
+    )
     wake, sleep = table.sel(b_e=WAKE), table.sel(b_e=SLEEP)
     rise, t = sleep - wake, "t of E against I over pairs"
     section.claim(
@@ -299,7 +299,7 @@ def grid(report: Report, table: xr.Dataset) -> None:
     measure = "largest SD of E with adaptation over the SD without, at each S and T"
     section.claim(
         Claim(
-            "Adaptation raises the SD markedly where S is 0.2 or more.",
+            "Adaptation raises the SD markedly where the coupling S is 0.2 or more.",
             "Figure 6",
             _kept(rise.sel(S=slice(0.2, None))),
             above=_MARKED_RISE,

@@ -8,9 +8,10 @@ import xarray as xr
 from scipy import signal, stats
 from tvb.datatypes.time_series import TimeSeries
 
-from tvb_ext_rhythms import analysis, connectome, explore, head, presets, simulate, stimuli
+from tvb_ext_rhythms import analysis, connectome, head, presets, simulate, stimuli
 from tvb_ext_rhythms._files import PathLike
 from tvb_ext_rhythms.head._montage import TEN_TWENTY
+from tvb_ext_rhythms.reproduce._common import pairs, sweep
 
 PADS = head.Montage({"PO9": 1.12, "PO10": -1.12}, size=(70, 50))
 ELECTRODES = [*TEN_TWENTY, "POz"]
@@ -43,7 +44,7 @@ def synchrony(ts: TimeSeries, n_channels: int = 66) -> dict[str, float]:
     cycle = envelope.reshape(-1, SETTLING).mean(axis=0)
     return {
         "peak": float(power.idxmax()),
-        "correlation": float(np.corrcoef(alpha)[np.triu_indices(n_channels, 1)].mean()),
+        "correlation": float(pairs(np.corrcoef(alpha)).mean()),
         "spindle_rate": float(frequencies[slow.argmax()]),
         "spindle_depth": float(cycle.max() / cycle.min()),
     }
@@ -97,5 +98,5 @@ def effects(
 
 
 def _powers(conditions: Sequence[tuple[float, float]], **options: Any) -> xr.DataArray:
-    found = explore.sweep(_trial, {"condition": conditions}, **options)
+    found = sweep(_trial, {"condition": conditions}, **options)
     return found["power"].drop_vars("condition")

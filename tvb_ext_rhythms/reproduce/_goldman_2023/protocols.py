@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 from scipy import stats
 from tvb.datatypes.connectivity import Connectivity
 from tvb.simulator.monitors import SubSample
 
 from tvb_ext_rhythms import analysis, connectome, datasets, explore, io, presets, simulate
 from tvb_ext_rhythms.models.adex import RUNAWAY_RATE, AdExMeanField
+from tvb_ext_rhythms.reproduce._common import pairs
 from tvb_ext_rhythms.stimuli import Pulses, Stimulus
 
 WAKE, DROWSY, SLEEP = 0, 40, 60  # b_e (pA)
@@ -78,11 +78,6 @@ def spontaneous(network: Network, b_e: float, seed: int) -> Any:
     )
     with _runaway_counted():
         return simulate(sim, 5000, discard=2000)
-
-
-def pairs(matrix: Any) -> NDArray[Any]:
-    """Return each pair's value once."""
-    return np.asarray(matrix)[np.triu_indices(len(matrix), 1)]
 
 
 def measure(ts: Any) -> xr.Dataset:

@@ -14,7 +14,8 @@ from tvb_ext_rhythms import analysis, plots
 from tvb_ext_rhythms.explore import SpikingRun
 from tvb_ext_rhythms.models import AdExMeanField
 from tvb_ext_rhythms.plots._style import BLUE, GREEN, GREY, ORANGE, panels
-from tvb_ext_rhythms.reproduce._goldman_2023._experiments import AMPLITUDE, SHAM, STATES, pairs
+from tvb_ext_rhythms.reproduce._common import pairs
+from tvb_ext_rhythms.reproduce._goldman_2023.protocols import AMPLITUDE, SHAM, STATES
 
 _STATE_COLORS = {"Wake": BLUE, "Sleep": ORANGE}
 _SHAM_COLOR = "0.75"
@@ -170,7 +171,8 @@ def pci(coded: xr.DataArray) -> Figure:
     for ax, amplitude in zip(axes[0], amplitudes, strict=True):
         _boxes(ax, coded.sel(amplitude=amplitude), -3.5, BLUE)
         _boxes(ax, coded.sel(amplitude=SHAM), 3.5, _SHAM_COLOR)
-        ax.set(xticks=coded.b_e, xlabel="Adaptation b (pA)", title=f"{amplitude:g} kHz/ms")
+        title = f"{np.format_float_positional(amplitude)} kHz/ms"
+        ax.set(xticks=coded.b_e, xlabel="Adaptation b (pA)", title=title)
     axes[0, 0].set_ylabel("PCI, as coded")
     handles = [Patch(color=BLUE, label="Stimulus"), Patch(color=_SHAM_COLOR, label="No stimulus")]
     figure.legend(handles=handles, loc="outside upper right", ncols=2, **_LEGEND)

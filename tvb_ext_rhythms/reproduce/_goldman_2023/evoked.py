@@ -6,8 +6,8 @@ import xarray as xr
 from scipy import stats
 
 from tvb_ext_rhythms.reproduce._claim import Claim, format_number
-from tvb_ext_rhythms.reproduce._goldman_2023 import _figures as figures
-from tvb_ext_rhythms.reproduce._goldman_2023._experiments import (
+from tvb_ext_rhythms.reproduce._goldman_2023 import figures
+from tvb_ext_rhythms.reproduce._goldman_2023.protocols import (
     AMPLITUDE,
     DROWSY,
     SHAM,
@@ -75,7 +75,8 @@ def spread(report: Report, network: Network, table: xr.Dataset, sets: xr.Dataset
     section.figure(figures.evoked(table), "Mean over trials, with its SD shaded.")
     section.figure(
         figures.latencies(table, connectivity),
-        "When each region's mean first passes Casali's threshold. Hollow regions never do.",
+        "When each region's mean first passes Casali's threshold. Hollow regions never do. This "
+        "is one set of trials, and the count varies widely between sets: the claim needs several.",
     )
     section.claim(_wake_advantage("More regions respond in wake.", "Figure 7B, C", sets, "spread"))
 

@@ -1,15 +1,11 @@
 """The paper's claims, each decided by a measurement."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from tvb_ext_rhythms import head
-from tvb_ext_rhythms._files import PathLike
 from tvb_ext_rhythms.reproduce._claim import Claim
-from tvb_ext_rhythms.reproduce._merlet_2013 import _experiments as experiments
-from tvb_ext_rhythms.reproduce._merlet_2013 import _figures as figures
+from tvb_ext_rhythms.reproduce._merlet_2013 import figures, protocols
 from tvb_ext_rhythms.reproduce._report import Report, Section
 
 # The two calibrations (mV per V/m): for the paper's topography, and for its rise at POz.
@@ -22,56 +18,13 @@ _TEMPORAL = ["P7", "P8"]  # T5 and T6 in the paper
 _SPINDLE_DEPTH = 2.1
 
 
-def run(
-    quick: bool = False,
-    *,
-    full: bool = False,
-    workers: int | None = None,
-    client: Any = None,
-    store: PathLike | None = None,
-) -> Report:
-    """Reproduce Figures 1 and 4 to 8 of Merlet et al. 2013.
-
-    Parameters
-    ----------
-    quick : bool
-        Try fewer frequencies and gains, each with the same 20 trials.
-    full : bool
-        Changes nothing, since the default run is the paper's whole protocol.
-    workers, client, store
-        As in `explore.sweep`. A quick run uses this process unless told otherwise.
-    """
-    frequencies = [8, 10, 12] if quick else list(range(4, 17))
-    gains = GAINS if quick else [1, 2, 4, 6, 7, 8, 10, 12, 14, 16, 18, 20]
-    conditions = {(gain, f) for gain in GAINS for f in frequencies} | {(gain, 10) for gain in gains}
-    if quick and workers is None and client is None:
-        workers = 1
-    table = experiments.effects(sorted(conditions), store, workers=workers, client=client)
-    at_10_hz = table.sel(frequency=10)
-    report = Report(
-        "merlet_2013",
-        "From alternating current at the scalp to changes in the EEG",
-        "Merlet I, Birot G, Salvador R, Molaee-Ardekani B, Mekonnen A, Soria-Frish A, Ruffini G, "
-        "Miranda PC, Wendling F (2013). PLoS ONE 8(2): e57330.",
-        "10.1371/journal.pone.0057330",
-        _summary(at_10_hz),
-        quick,
-    )
-    _rhythm(report)
-    _field(report)
-    _rest(report)
-    _at_10_hz(report, at_10_hz)
-    _tuning(report, table.sel(gain=GAINS))
-    return report
-
-
 def _both_hold(at_10_hz: xr.Dataset) -> xr.DataArray:
     rise = at_10_hz["change"].sel(channel="POz")
     spared = (at_10_hz["p"].sel(channel=_SPARED) >= _LEVEL).all("channel")
     return (rise >= _POZ_RANGE[0]) & (rise <= _POZ_RANGE[1]) & spared
 
 
-def _summary(at_10_hz: xr.Dataset) -> str:
+def summary(at_10_hz: xr.Dataset) -> str:
     poz, p7 = (at_10_hz["change"].sel(gain=GAINS, channel=name).values for name in ("POz", "P7"))
     verdict = "hold" if _both_hold(at_10_hz).any() else "do not hold"
     return (
@@ -83,7 +36,7 @@ def _summary(at_10_hz: xr.Dataset) -> str:
     )
 
 
-def _rhythm(report: Report) -> None:
+def rhythm(report: Report) -> None:
     section = report.section(
         "Alpha in the cortex (Figure 1)",
         "Each population is a damped 10 Hz oscillator driven by noise. One more population, with "
@@ -92,12 +45,12 @@ def _rhythm(report: Report) -> None:
         "so these claims show that the model can do it, not that it must.",
     )
     runs = {
-        "A. One population": experiments.population(0),
-        "B. Uncoupled populations": experiments.network(0, g=0),
-        "C. With the pacemaker": experiments.network(0),
+        "A. One population": protocols.population(0),
+        "B. Uncoupled populations": protocols.network(0, g=0),
+        "C. With the pacemaker": protocols.network(0),
     }
     section.figure(figures.populations(runs), "v_P and its spectrum, in up to five populations.")
-    apart, paced = (experiments.synchrony(ts) for ts in list(runs.values())[1:])
+    apart, paced = (protocols.synchrony(ts) for ts in list(runs.values())[1:])
     pairs = "mean correlation of pairs in 8-12 Hz"
     section.claim(
         Claim(
@@ -132,7 +85,7 @@ def _rhythm(report: Report) -> None:
     )
 
 
-def _field(report: Report) -> None:
+def field(report: Report) -> None:
     section = report.section(
         "The field (Figure 4)",
         "1.12 mA flows from a 7 x 5 cm pad on PO9 to one on PO10. The paper solved five tissues by "
@@ -141,9 +94,9 @@ def _field(report: Report) -> None:
     )
     template = head.default_head()
     maps = {
-        "Magnitude": template.field(experiments.PADS, "magnitude"),
-        "Normal part": template.field(experiments.PADS),
-        "Regional mean of the normal part": template.regional_field(experiments.PADS),
+        "Magnitude": template.field(protocols.PADS, "magnitude"),
+        "Normal part": template.field(protocols.PADS),
+        "Regional mean of the normal part": template.regional_field(protocols.PADS),
     }
     section.figure(
         figures.field(list(maps.values())),
@@ -156,15 +109,15 @@ def _field(report: Report) -> None:
     )
 
 
-def _rest(report: Report) -> None:
+def rest(report: Report) -> None:
     section = report.section(
         "EEG at rest (Figure 5)",
         "Against the average reference; the paper names none. The amplitude is set by an assumed "
         "dipole density and enters no claim.",
     )
-    eeg = experiments.scalp(0, 10, seed=0, duration=30_000)
+    eeg = protocols.scalp(0, 10, seed=0, duration=30_000)
     section.figure(figures.eeg({"No stimulation": eeg}), "Ten seconds of simulated EEG.")
-    found = experiments.synchrony(eeg, len(experiments.ELECTRODES))
+    found = protocols.synchrony(eeg, len(protocols.ELECTRODES))
     section.claim(
         Claim("The EEG shows alpha.", "Fig. 5A", found["peak"], between=(8.5, 11), unit="Hz"),
         Claim(
@@ -179,7 +132,7 @@ def _rest(report: Report) -> None:
     )
 
 
-def _at_10_hz(report: Report, table: xr.Dataset) -> None:
+def stimulation(report: Report, table: xr.Dataset) -> None:
     section = report.section(
         "tACS at 10 Hz (Figure 6)",
         "Each condition has 20 trials of 10 s. Power is the periodogram's mean over 8-12 Hz. "
@@ -193,9 +146,7 @@ def _at_10_hz(report: Report, table: xr.Dataset) -> None:
     section.figure(
         figures.calibration(table["change"], _POZ_RISE), "The change in power against the gain."
     )
-    runs = {
-        f"Λ = {gain}" if gain else "Rest": experiments.scalp(gain, 10, 0) for gain in [0, *GAINS]
-    }
+    runs = {f"Λ = {gain}" if gain else "Rest": protocols.scalp(gain, 10, 0) for gain in [0, *GAINS]}
     section.figure(figures.eeg(runs), "One trial under the same noise. Note the three scale bars.")
     section.figure(
         figures.topography(table.sel(gain=GAINS), _LEVEL),
@@ -265,17 +216,17 @@ def _topography_claims(section: Section, table: xr.Dataset, gain: float) -> None
     )
 
 
-def _tuning(report: Report, table: xr.Dataset) -> None:
+def tuning(report: Report, table: xr.Dataset) -> None:
     section = report.section(
         "Other frequencies (Figures 7 and 8)",
         "That only 8-12 Hz raises alpha power is partly built in: the forced oscillation has to "
         "fall in the measured band. The gain of one population is the evidence of resonance.",
     )
-    runs = {g: {f: experiments.scalp(g, f, 0, 5000) for f in (6, 10, 12, 14)} for g in GAINS}
+    runs = {g: {f: protocols.scalp(g, f, 0, 5000) for f in (6, 10, 12, 14)} for g in GAINS}
     section.figure(
         figures.one_channel(runs, "P7"), "EEG at four frequencies, under the same noise."
     )
-    resonance = experiments.resonance(range(4, 17))
+    resonance = protocols.resonance(range(4, 17))
     section.figure(
         figures.tuning(table, resonance, _LEVEL),
         "The change in alpha power against frequency; filled points have p below 0.05.",
