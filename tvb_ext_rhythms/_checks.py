@@ -17,6 +17,9 @@ T = TypeVar("T")
 Regions = str | int | Sequence[str] | Sequence[int] | NDArray[Any]
 RegionValues = ArrayLike | Mapping[str, float]
 
+# Attributes that TVB puts on any of its objects, which are therefore no slip of a user's.
+SET_BY_TVB = frozenset({"title", "tags", "log", "create_date", "generic_attributes"})
+
 
 def suggestion(name: object, known: Iterable[object]) -> str:
     """Return a sentence that offers the nearest known names, or lists some of them."""
@@ -96,7 +99,13 @@ def region_indices(name: str, regions: Regions, labels: Iterable[str]) -> NDArra
         if len(chosen) != len(known):
             raise ValueError(f"{name} is a mask of {len(chosen)} for {len(known)} regions.")
         return np.flatnonzero(chosen)
-    return np.array([_position(name, region, known) for region in chosen], dtype=np.intp)
+    positions = np.array([_position(name, region, known) for region in chosen], dtype=np.intp)
+    if len(positions) == len(known) > 2 and positions.max() <= 1 and not isinstance(chosen[0], str):
+        raise ValueError(
+            f"{name} holds a 0 or 1 for each region, and numbers mean positions. "
+            "For a mask, give True and False: mask.astype(bool)."
+        )
+    return positions
 
 
 def _position(name: str, region: Any, labels: list[str]) -> int:

@@ -9,6 +9,7 @@ from tvb.simulator.integrators import EulerStochastic
 from tvb.simulator.noise import Additive
 from tvb.simulator.simulator import Simulator
 
+from tvb_ext_rhythms import FastSimulator
 from tvb_ext_rhythms.models import CTWC
 from tvb_ext_rhythms.stimuli import Sine, Stimulus
 
@@ -111,3 +112,54 @@ def test_a_configured_model_can_be_pickled():
     model = build(Simulator, CTWC(I_o=[0, 1]), unconnected(2)).model
     assert_array_equal(pickle.loads(pickle.dumps(model)).I_o, model.I_o)
     assert repr(model) == "<CTWC | I_o per region>"
+
+
+def adds_in_place(x, inputs):
+    total = inputs.network
+    total += 0.3
+    return total
+
+
+def through_an_alias(x, inputs):
+    first = second = 2 * x.u
+    second += 1
+    return first - 3 * x.u
+
+
+def with_equation(equation):
+    class Custom(Leaky):
+        def equations(self, x, inputs):
+            return (equation(x, inputs) + np.where(inputs.stimulus > 0, inputs.stimulus, 0),)
+
+    return Custom()
+
+
+@pytest.mark.parametrize(
+    "equation",
+    [
+        through_an_alias,
+        lambda x, inputs: ((x.u > 0) + (x.u > 1)) - x.u,
+        lambda x, inputs: ~(inputs.time > 20) - x.u,
+    ],
+)
+def test_numpys_habits_mean_the_same_in_both_engines(equation):
+    slow, fast = (
+        trace(
+            build(e, with_equation(equation), unconnected(2), dt=0.5, stimulus=Stimulus(Sine())), 80
+        )
+        for e in (Simulator, FastSimulator)
+    )
+    assert_allclose(fast, slow, atol=1e-12)
+
+
+@both_engines
+@pytest.mark.parametrize(
+    ("equation", "message"),
+    [
+        (adds_in_place, "in place"),
+        (lambda x, inputs: np.random.default_rng().normal() - x.u, "other values at each call"),
+    ],
+)
+def test_equations_that_would_differ_between_engines_are_refused(engine, equation, message):
+    with pytest.raises(ValueError, match=message):
+        build(engine, with_equation(equation), unconnected(2))

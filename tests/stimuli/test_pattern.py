@@ -91,3 +91,18 @@ def test_a_stimulus_that_does_not_fit_is_refused(stimulus, message):
 def test_a_stimulus_that_would_alias_in_the_recording_warns():
     with pytest.warns(UserWarning, match="will alias.*AntiAliased"):
         presets.griffiths_2020(stimulus=Stimulus(BandNoise()), dt=0.1)
+
+
+def test_a_mask_of_numbers_is_not_taken_for_positions():
+    with pytest.raises(ValueError, match=r"numbers mean positions.*astype\(bool\)"):
+        presets.cabrera_2023(unconnected(3), drivers=np.array([0, 0, 1]))
+
+
+def test_setting_an_attribute_takes_effect_or_is_refused():
+    stimulus = Stimulus(Sine(), "n0")
+    stimulus.waveforms[0].frequency = 40
+    assert str(stimulus) == repr(Stimulus(Sine(frequency=40), "n0"))
+    with pytest.raises(TypeError, match="Did you mean 'frequency'"):
+        stimulus.waveforms[0].frequncy = 3
+    with pytest.raises(AttributeError, match="amplitude of a Stimulus cannot be set"):
+        stimulus.amplitude = 2

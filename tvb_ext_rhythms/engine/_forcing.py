@@ -43,7 +43,7 @@ class Forcing:
         kicks: list[Any] = [None] * self._shape[0]
         for variable, increment in zip(self._noisy, self._trace_noise(graph), strict=True):
             kicks[variable] = increment
-        stimulus: Any = 0.0
+        stimulus: Any = np.float64(0)
         if self._drive is not None:
             terms = [w * graph.per_step(_WAVEFORMS + k) for k, w in enumerate(self._drive.weights)]
             stimulus = sum(terms[1:], terms[0])

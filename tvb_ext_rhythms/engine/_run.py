@@ -16,7 +16,7 @@ from tvb_ext_rhythms.engine._forcing import Forcing
 from tvb_ext_rhythms.engine._memory import aligned_zeros
 from tvb_ext_rhythms.engine._recorders import reduce_block
 from tvb_ext_rhythms.engine._step import Step
-from tvb_ext_rhythms.models._validation import check_finite, check_settings
+from tvb_ext_rhythms.models._validation import check_finite
 from tvb_ext_rhythms.monitors.base import Samples
 
 # Enough to make Python's share small, and little enough for the cache and for Ctrl-C.
@@ -35,7 +35,6 @@ class Run:
     """
 
     def __init__(self, sim: Any, run_start: int) -> None:
-        check_settings(sim)
         self._sim = sim
         self._forcing = Forcing(sim, run_start)
         self._step = Step(sim, self._forcing, n_parts=check_count("threads", sim.threads))

@@ -12,10 +12,9 @@ from tvb_ext_rhythms._checks import check_number, whole_steps
 from tvb_ext_rhythms.engine._recorders import due_steps
 from tvb_ext_rhythms.engine._recording import Recording, check_periods
 from tvb_ext_rhythms.engine._results import time_series
-from tvb_ext_rhythms.engine.simulator import chunks
+from tvb_ext_rhythms.engine.simulator import check_ready, chunks
 from tvb_ext_rhythms.models._validation import check_finite
 from tvb_ext_rhythms.models.base import RhythmModel
-from tvb_ext_rhythms.stimuli.pattern import Stimulus
 
 # Histories of runs that stopped within a step. Configuring makes a new history.
 _broken_off: weakref.WeakSet[Any] = weakref.WeakSet()
@@ -55,14 +54,13 @@ def simulate(sim: Simulator, duration: float, discard: float = 0, *, progress: b
             "This Simulator's last run was broken off, so it cannot be continued. "
             "Call its configure() to start again from time 0."
         )
+    check_ready(sim)
     n_recorded = _steps("duration", check_number("duration", duration, above=0), sim)
     n_discarded = _steps("discard", check_number("discard", discard, at_least=0), sim)
     n_steps = n_discarded + n_recorded
     check_periods(sim)
     _check_sampled(sim, n_discarded, n_recorded)
     recording = Recording(sim, sim.current_step + n_discarded, n_recorded)
-    if isinstance(sim.stimulus, Stimulus):
-        sim.stimulus._sim = sim
     _record(sim, recording, n_discarded, n_steps, progress)
 
     results = [

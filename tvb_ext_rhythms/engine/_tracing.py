@@ -128,7 +128,7 @@ class Traced(NDArrayOperatorsMixin):
             return self.graph.node("round_to_single", "float", self.as_float())
         if np.dtype(dtype) != np.float64:
             raise NotCompilable(f"a value is converted to {np.dtype(dtype)}")
-        return self.as_float()
+        return +self
 
     def as_float(self) -> "Traced":
         """Return a truth value as 0 or 1, and a number as it is."""
@@ -140,17 +140,21 @@ class Traced(NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:  # type: ignore[override]
         name, graph = ufunc.__name__, self.graph
-        # `x += y` arrives with out=x; rebinding x to the result has the same effect.
-        if method != "__call__" or any(
-            option != "out" or value[0] is not inputs[0] or inputs[0] is not self
-            for option, value in options.items()
-        ):
+        if method == "__call__" and list(options) == ["out"]:  # `x += y`
+            (target,) = options["out"]
+            if isinstance(target, Traced):
+                result = graph.value(ufunc(*inputs))
+                target.index, target.kind = result.index, result.kind
+                return target
+        if method != "__call__" or options:
             raise NotCompilable(f"numpy.{name} is used across regions or with options")
         if name == "divide" and not isinstance(inputs[1], Traced):
             return inputs[0] * np.divide(1.0, inputs[1])
         if name == "power" and isinstance(inputs[1], int | float) and inputs[1] in range(-8, 9):
             return _whole_power(self, int(inputs[1]))
         values = [graph.value(value) for value in inputs]
+        if name == "add" and all(value.kind == "bool" for value in values):
+            name = "logical_or"  # as in NumPy
         if name in _LOGIC or (name in _LOGIC.values() and self.kind == "bool"):
             return graph.node(_LOGIC.get(name, name), "bool", *[v.as_bool() for v in values])
         values = [value.as_float() for value in values]
@@ -183,6 +187,6 @@ def _whole_power(base: Traced, exponent: int) -> Any:
     if exponent < 0:
         return 1 / _whole_power(base, -exponent)
     if exponent < 2:
-        return base if exponent else 1.0
+        return +base if exponent else 1.0
     half = _whole_power(base, exponent // 2)
     return half * half * base if exponent % 2 else half * half

@@ -19,6 +19,7 @@ from tvb_ext_rhythms.engine._recording import Recording, check_periods
 from tvb_ext_rhythms.engine._run import Run
 from tvb_ext_rhythms.engine._support import check_compilable
 from tvb_ext_rhythms.engine._tracing import NotCompilable
+from tvb_ext_rhythms.models._sharing import claim_monitors
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.monitors.base import Samples
 from tvb_ext_rhythms.stimuli._drive import resolve_drive
@@ -53,12 +54,9 @@ class FastSimulator(Simulator):
         """Prepare to run from the initial conditions, and return the Simulator."""
         if not isinstance(self.monitors, list | tuple):
             self.monitors = [self.monitors]
-        if self.monitors is Simulator.monitors.default:  # one object for all TVB's Simulators
-            self.monitors = [monitor.duplicate() for monitor in self.monitors]
+        claim_monitors(self)
         super().configure(full_configure)
         check_periods(self)
-        if isinstance(self.stimulus, Stimulus):
-            self.stimulus._sim = self
         return self
 
     def __call__(
@@ -69,9 +67,11 @@ class FastSimulator(Simulator):
     ) -> Iterator[list[Any]]:
         """Yield a ``[time, sample]`` or `None` per monitor, whenever any of them has a sample."""
         n_steps = self._count_steps(simulation_length, n_steps)
+        check_ready(self)
         start = self.current_step
         run = self._start_run(n_steps, random_state)
         if run is None:
+            _tell_stimulus(self)
             yield from super().__call__(None, random_state, n_steps)
             return
         settings = self._settings()
@@ -82,12 +82,14 @@ class FastSimulator(Simulator):
             if any(len(times) for times, _ in chunk):
                 yield [[times[0], data[0].copy()] if len(times) else None for times, data in chunk]
                 if (present := self._settings()) != settings:
+                    check_ready(self)
                     run, settings = Run(self, start), present
 
     def run(self, **arguments: Any) -> list[tuple[NDArray[np.float64], NDArray[np.float64]]]:
         """Return each monitor's ``(times, samples)``. The arguments are those of a call."""
         random_state = arguments.pop("random_state", None)
         n_steps = self._count_steps(**arguments)
+        check_ready(self)
         recording = Recording(self, self.current_step, n_steps)
         for chunk in chunks(self, n_steps, random_state=random_state):
             recording.add(chunk[1])
@@ -161,12 +163,25 @@ class FastSimulator(Simulator):
         """Return all that a `Run` takes a copy of, in a form that can be compared."""
         parts = [self.model, self.coupling, getattr(self.integrator, "noise", None), self.stimulus]
         values = [value for part in parts if part is not None for value in vars(part).values()]
-        return [
-            value.tobytes() if isinstance(value, np.ndarray) else id(value)
+        return [*parts] + [
+            value.tobytes() if isinstance(value, np.ndarray) else value
             for value in values
-            if isinstance(value, np.ndarray | HasTraits | list)
+            if isinstance(value, np.ndarray | HasTraits | str)
             and not (isinstance(value, np.ndarray) and value.size > self.current_state.size)
         ]
+
+
+def check_ready(sim: Any) -> None:
+    """Refuse a Simulator of one of our models that needs to be configured again."""
+    if isinstance(sim.model, RhythmModel):
+        if not hasattr(sim, "_rhythms_wiring"):
+            raise RuntimeError("The model has changed. Call the Simulator's configure().")
+        sim._rhythms_wiring.start_run()
+
+
+def _tell_stimulus(sim: Any) -> None:
+    if isinstance(sim.stimulus, Stimulus) and not isinstance(sim.model, RhythmModel):
+        sim.stimulus._start_from(sim)
 
 
 def chunks(
@@ -190,6 +205,8 @@ def chunks(
 def _tvb_chunks(sim: Any, n_steps: int, random_state: Any) -> Iterator[tuple[int, list[Samples]]]:
     start, nothing = sim.current_step, (np.empty(0), np.empty(0))
     clock = _StepCounter(period=sim.integrator.dt)
+    clock.config_for_sim(sim)
+    _tell_stimulus(sim)
     watching, sim.monitors = sim.monitors, [*sim.monitors, clock]
     loop = Simulator.__call__ if isinstance(sim, FastSimulator) else type(sim).__call__
     try:

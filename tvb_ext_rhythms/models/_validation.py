@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from tvb.simulator.coupling import PreSigmoidal, SigmoidalJansenRit
+from tvb.simulator.monitors import Projection
 
 from tvb_ext_rhythms._checks import check_number, finite_array
 
@@ -14,6 +15,15 @@ def check_simulator(sim: Any) -> None:
     check_number("dt", sim.integrator.dt, above=0)
     check_connectivity(sim.connectivity)
     check_settings(sim)
+    for monitor in sim.monitors:
+        if isinstance(monitor, Projection) and monitor.region_mapping and sim.surface is None:
+            n_mapped = monitor.region_mapping.array_data.max() + 1
+            if n_mapped > sim.number_of_nodes:
+                raise ValueError(
+                    f"The region mapping of {type(monitor).__name__} has {n_mapped} regions but "
+                    f"the connectivity has {sim.number_of_nodes}. Give a mapping for this "
+                    "connectivity, or record with head.ScalpEEG, which needs none."
+                )
     if sim.initial_conditions is not None:
         shape = finite_array("initial_conditions", sim.initial_conditions).shape
         sizes = (sim.connectivity.number_of_regions, sim.number_of_nodes)

@@ -18,8 +18,15 @@ from tvb.simulator.monitors import AfferentCoupling
 
 from tvb_ext_rhythms._checks import check_option, finite_array
 from tvb_ext_rhythms.models._connections import Connections
-from tvb_ext_rhythms.models._validation import check_finite, check_simulator
-from tvb_ext_rhythms.models.inputs import Inputs, Value
+from tvb_ext_rhythms.models._probing import probe
+from tvb_ext_rhythms.models._sharing import (
+    check_unchanged,
+    claim_integrator,
+    claim_monitors,
+    fixed_settings,
+)
+from tvb_ext_rhythms.models._validation import check_finite, check_settings, check_simulator
+from tvb_ext_rhythms.models.inputs import Value
 from tvb_ext_rhythms.noise.base import CounterNoise
 from tvb_ext_rhythms.stimuli._drive import Drive, resolve_drive
 
@@ -31,7 +38,7 @@ _DELAY_ROUNDING_TO_REPORT = 0.01
 class Afferent(np.ndarray):
     """The coupling term for one step, carrying the model's other inputs."""
 
-    stimulus: Value
+    stimulus: Value = np.float64(0)
     time: float
     delayed: Callable[[str, Value], Value]
 
@@ -47,8 +54,13 @@ class Wiring:
         connectivity = sim.connectivity
         connectivity.delays = connectivity.tract_lengths / connectivity.speed
         self.connections = Connections.of(connectivity, self.dt)
+        self._configured = fixed_settings(sim)
+        self._shape_parameters()
+        self._own_delays, self._uses_stimulus = probe(model, sim.number_of_nodes, self.dt)
+        # TVB's loop alone uses these.
         self._sent: SparseHistory | None = None
-        self._drive: Drive | None = None
+        self._pending: Any = None
+        self._drive: tuple[Any, Drive | None] = (None, None)
 
     def install(self) -> None:
         """Prepare the Simulator's parts and wrap its loop. The clock starts again from 0."""
@@ -59,7 +71,8 @@ class Wiring:
                 "know. Install tvb-library 2.10."
             )
         sim.current_step = 0
-        self._shape_parameters()
+        claim_monitors(sim)
+        claim_integrator(sim)
         self._lengthen_history()
         self._check_afferent_monitors()
         self.drive()
@@ -67,10 +80,21 @@ class Wiring:
         sim._loop_compute_node_coupling = self._afferent
         sim._loop_update_stimulus = self._update_stimulus
 
+    def start_run(self) -> None:
+        """Check that the Simulator can go on, and take up what may change between runs."""
+        sim = self.sim
+        check_unchanged(sim, self._configured)
+        check_settings(sim)
+        claim_integrator(sim)
+        noise = getattr(sim.integrator, "noise", None)
+        if noise is not None and noise.nsig.size > 1 and noise.nsig.ndim < 3:
+            sim._configure_integrator_noise()
+        self._shape_parameters()
+
     def drive(self) -> Drive | None:
         """Return the stimulus as it is now, if it is one that enters the model's equations."""
         drive = resolve_drive(self.sim)
-        if drive is not None and not self._uses_stimulus():
+        if drive is not None and not self._uses_stimulus:
             raise ValueError(
                 f"{type(self.model).__name__}.equations never uses inputs.stimulus, so the "
                 "stimulus would have no effect. Add it to the equation where it should enter."
@@ -108,14 +132,16 @@ class Wiring:
         The edges are in `connections`, so none changes. The history is also made as long as any
         `initial_conditions`, since TVB starts from the wrong row of a longer array.
         """
-        steps = [self._checked_steps(delay) for delay in self._own_delays()]
+        steps = [self._checked_steps(delay) for delay in self._own_delays]
         if steps and self.sim.surface is not None:
             raise ValueError(
                 f"{type(self.model).__name__} has delays within a node, and TVB keeps no past for "
                 "the vertices of a surface. Simulate it on regions."
             )
+        vars(self.model).pop("_earliest", None)
         if self.sim.initial_conditions is not None:
             steps.append(len(self.sim.initial_conditions) - 1)
+            self.model._earliest = self.sim.initial_conditions[0]
         delays = self.sim.connectivity.delays
         if max(steps, default=0) * self.dt > delays.max():
             delays[0, 0] = max(steps) * self.dt
@@ -133,26 +159,6 @@ class Wiring:
             )
         return int(steps.max())
 
-    def _own_delays(self) -> list[Value]:
-        delays: list[Value] = []
-
-        def note(name: str, delay: Value) -> Value:
-            delays.append(delay)
-            return np.zeros((1, 1))
-
-        self._try_equations(stimulus=0.0, delayed=note)
-        return delays
-
-    def _uses_stimulus(self) -> bool:
-        derivatives = self._try_equations(np.nan, lambda name, delay: np.zeros((1, 1)))
-        return any(np.isnan(derivative).any() for derivative in derivatives)
-
-    def _try_equations(self, stimulus: float, delayed: Callable[[str, Value], Value]) -> Any:
-        model = self.model
-        x = model._state(model.initial(self.dt, (1, model.nvar, self.sim.number_of_nodes, 1))[0])
-        with np.errstate(all="ignore"):
-            return model._derivatives(x, Inputs(np.zeros_like(x[0]), stimulus, 0.0, delayed))
-
     def _check_afferent_monitors(self) -> None:
         for monitor in self.sim.monitors:
             if isinstance(monitor, AfferentCoupling):
@@ -166,26 +172,32 @@ class Wiring:
     def _afferent(self, step: int) -> NDArray[np.float64]:
         """Return the inputs of the step from `step - 1` to `step`."""
         sim = self.sim
-        if sim.model is not self.model:
+        if not hasattr(sim.model, "equations"):  # it has gone on to one of TVB's models
             return type(sim)._loop_compute_node_coupling(sim, step)
-        check_finite(sim, sim.current_state, step - 1)
         run_starts = step == sim.current_step + 1
         if run_starts:
-            self._drive = self.drive()
+            self.start_run()
+            self._drive = (None, None)
+        check_finite(sim, sim.current_state, step - 1)
         if isinstance(noise := getattr(sim.integrator, "noise", None), CounterNoise):
             noise.seek(step)
         network = sim.coupling(step, self._sent_history(step - 1, renew=run_starts))
         if sim.surface is not None:
             network = network[:, sim.surface.region_mapping]
-        afferent = np.asarray(network, dtype=float).view(Afferent)
-        afferent.time = (step - 1) * self.dt
-        afferent.stimulus = 0.0 if self._drive is None else self._drive.at(step - 1)
-        afferent.delayed = functools.partial(self._delayed, step - 1)
-        return afferent
+        self._pending = np.asarray(network, dtype=float).view(Afferent)
+        self._pending.time = np.float64((step - 1) * self.dt)
+        self._pending.delayed = functools.partial(self._delayed, step - 1)
+        return self._pending
 
     def _update_stimulus(self, step: int, stimulus: Any) -> None:
-        if self._drive is None or self.sim.model is not self.model:
-            type(self.sim)._loop_update_stimulus(self.sim, step, stimulus)
+        """Hand our stimulus to the step that is about to be taken, or let TVB apply its own."""
+        sim = self.sim
+        if sim.model is self.model and sim.stimulus is not self._drive[0]:
+            self._drive = (sim.stimulus, self.drive())
+        if sim.model is self.model and (drive := self._drive[1]) is not None:
+            self._pending.stimulus = drive.at(step - 1)
+        else:
+            type(sim)._loop_update_stimulus(sim, step, stimulus)
 
     def _delayed(self, now: int, name: str, delay: Value) -> NDArray[np.float64]:
         row, lags = self.own_lag(name, delay)

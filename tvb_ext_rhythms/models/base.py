@@ -11,13 +11,11 @@ from numpy.typing import NDArray
 from tvb.basic.neotraits.api import List
 from tvb.simulator.models.base import Model
 
-from tvb_ext_rhythms._checks import check_option, suggestion
+from tvb_ext_rhythms._checks import SET_BY_TVB, check_option, suggestion
 from tvb_ext_rhythms._display import html_table
 from tvb_ext_rhythms.models._wiring import Afferent, Wiring
-from tvb_ext_rhythms.models.inputs import Inputs, Value
+from tvb_ext_rhythms.models.inputs import Inputs, Value, read_only
 from tvb_ext_rhythms.models.traits import Parameter, Variable
-
-_SET_BY_TVB = frozenset({"title", "tags", "log", "create_date", "generic_attributes"})
 
 
 class RhythmModel(Model):
@@ -96,14 +94,16 @@ class RhythmModel(Model):
         Row 0 of `coupling` is the network input. Outside a Simulator, as in a phase plane, there
         is no stimulus, the time is 0, and delayed variables have their present values.
         """
-        x = self._state(state_variables)
-        network = np.asarray(coupling)[0]
+        x = self._state(read_only(state_variables))
+        network = read_only(coupling)[0]
         if not np.isscalar(local_coupling):
             network = network + local_coupling * self.output(x)
         if isinstance(coupling, Afferent):
             inputs = Inputs(network, coupling.stimulus, coupling.time, coupling.delayed)
         else:
-            inputs = Inputs(network, 0.0, 0.0, lambda name, delay: getattr(x, name))
+            inputs = Inputs(
+                network, np.float64(0), np.float64(0), lambda name, delay: getattr(x, name)
+            )
         # An overflow in a sigmoid is harmless, and any other stops the run with its own message.
         with np.errstate(all="ignore"):
             return _stack(self._derivatives(x, inputs), like=state_variables[0])
@@ -116,6 +116,14 @@ class RhythmModel(Model):
         """Return a constant history at each variable's `start`, where TVB would draw at random."""
         start = np.array([variable.start for variable in self.variables.values()], dtype=float)
         return np.broadcast_to(start[:, None, None], tuple(history_shape)).copy()
+
+    def initial_for_simulator(self, integrator: Any, shape: Sequence[int]) -> NDArray[Any]:
+        past = self.initial(integrator.dt, shape)
+        # Before the first row of any initial_conditions, the state is taken to be that row.
+        earliest = vars(self).pop("_earliest", None)
+        if earliest is not None and earliest.shape == past.shape[1:]:
+            past[:] = earliest
+        return past
 
     def configure(self) -> None:
         """Check the model and derive what TVB needs from it."""
@@ -137,7 +145,7 @@ class RhythmModel(Model):
         return list(_parameter_names(cast(Any, type(self))))
 
     def __setattr__(self, name: str, value: Any) -> None:
-        known = hasattr(type(self), name) or name in vars(self) or name in _SET_BY_TVB
+        known = hasattr(type(self), name) or name in vars(self) or name in SET_BY_TVB
         if not (known or name.startswith("_") or self._configuring):
             raise AttributeError(self._no_such_parameter(name))
         super().__setattr__(name, value)

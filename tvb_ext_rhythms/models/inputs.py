@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
+import numpy as np
+
 # One value per region: a NumPy array in TVB's loop, a stand-in for one while being compiled.
 Value: TypeAlias = Any
 
@@ -28,3 +30,10 @@ class Inputs:
     stimulus: Value
     time: Value
     delayed: Callable[[str, Value], Value]
+
+
+def read_only(values: Value) -> Value:
+    """Return a view that equations cannot change in place, which would upset the integrator."""
+    view = np.asarray(values).view()
+    view.flags.writeable = False
+    return view

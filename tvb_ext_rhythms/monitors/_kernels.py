@@ -25,6 +25,11 @@ def filter_and_sample(
     stock: Array, taps: Array, period: int, first_step: int, block: Array
 ) -> Array:
     """Return an FIR filter's output at each multiple of `period`; `stock` is a ring of the past."""
+    if stock.shape[1:] != block.shape[1:]:  # the compiled code would write beyond an array
+        raise RuntimeError(
+            "A monitor was configured for other regions or variables. Give each Simulator its own "
+            "monitors, and call its configure() after changing them."
+        )
     n_samples = (first_step + len(block) - 1) // period - (first_step - 1) // period
     samples = np.zeros((n_samples, *block.shape[1:]))
     _filter_and_sample(flat(stock), taps, period, first_step, flat(block), flat(samples))

@@ -22,6 +22,7 @@ from tvb_ext_rhythms._checks import (
     whole_steps,
 )
 from tvb_ext_rhythms.engine.simulator import FastSimulator
+from tvb_ext_rhythms.models._sharing import own_copy
 from tvb_ext_rhythms.models._validation import check_connectivity
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.noise.base import CounterNoise
@@ -57,7 +58,7 @@ _COMMON_DOC = """speed : float
     Returns
     -------
     Simulator
-        Configured, on its own copy of the connectivity."""
+        Configured, on its own copies of the connectivity and the monitors."""
 
 
 def common_arguments(preset: F) -> F:
@@ -154,4 +155,4 @@ def _monitors(given: Monitors, dt: float) -> list[Monitor]:
     monitors = list(given) if isinstance(given, list | tuple) else [given]
     if not monitors or not all(isinstance(monitor, Monitor) for monitor in monitors):
         raise TypeError(f"monitors must be a TVB Monitor or a list of them, got {given!r}.")
-    return monitors
+    return [own_copy(monitor) for monitor in monitors]

@@ -12,6 +12,7 @@ from tvb.datatypes.equations import FiniteSupportEquation, TemporalApplicableEqu
 from tvb.datatypes.patterns import SpatioTemporalPattern
 
 from tvb_ext_rhythms._checks import (
+    SET_BY_TVB,
     Regions,
     RegionValues,
     as_mapping,
@@ -93,7 +94,8 @@ class Stimulus(SpatioTemporalPattern):
 
     __array_ufunc__ = None  # so that a NumPy number times a stimulus scales it
     _temporal_pattern: Any
-    _sim: Any = None
+    _told: Connectivity | None = None
+    _dt: float | None = None
     _steps_before = 0
     _steps_given = 0
 
@@ -154,6 +156,13 @@ class Stimulus(SpatioTemporalPattern):
     def __repr__(self) -> str:
         return f"<Stimulus | {' + '.join(map(str, self.terms))}>"
 
+    __str__ = __repr__
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not (hasattr(type(self), name) or name.startswith("_") or name in SET_BY_TVB):
+            raise AttributeError(f"The {name} of a Stimulus cannot be set. Make a new Stimulus.")
+        super().__setattr__(name, value)
+
     @staticmethod
     def _of(terms: list[_Term], connectivity: Connectivity | None) -> "Stimulus":
         stimulus = Stimulus(connectivity=connectivity)
@@ -165,6 +174,7 @@ class Stimulus(SpatioTemporalPattern):
     def configure_space(self, region_mapping: Any = None) -> None:
         self._region_mapping = slice(None) if region_mapping is None else region_mapping
         self._steps_before = self._steps_given = 0
+        self._told = self._dt = None
 
     def configure_time(self, time: NDArray[np.float64]) -> None:
         self.time = time
@@ -182,20 +192,22 @@ class Stimulus(SpatioTemporalPattern):
             self._steps_given = int(np.max(temporal_indices)) + 1
         return values if spatial_indices is None else values[spatial_indices]
 
+    def _start_from(self, sim: Any) -> None:
+        """Take the regions and the clock from the Simulator whose run is about to begin."""
+        self._told, self._dt = sim.connectivity, sim.integrator.dt
+        self._steps_before, self._steps_given = sim.current_step, 0
+
     def _evaluate(self) -> None:
-        connectivity = self._sim.connectivity if self._sim else self.connectivity
+        connectivity, times = self._told or self.connectivity, np.ravel(self.time)
         if connectivity is None:
             raise ValueError(
                 "TVB's Simulator does not tell a stimulus its regions when it runs one of TVB's "
-                "models. Pass connectivity= to the Stimulus, or use FastSimulator."
+                "models. Pass connectivity= to the Stimulus, or run it with simulate."
             )
-        times = np.ravel(self.time)
-        if self._sim:
-            self._dt, self._steps_before = self._sim.integrator.dt, self._sim.current_step
-        elif len(times) > 1:
-            self._dt = times[1] - times[0]
-        elif not hasattr(self, "_dt"):
-            raise ValueError("A first run of a single step does not tell the stimulus its dt.")
+        if self._dt is None:
+            if len(times) < 2:
+                raise ValueError("A first run of a single step does not tell the stimulus its dt.")
+            self._dt = float(times[1] - times[0])
         times = times + self._steps_before * self._dt
         self._spatial_pattern = self.weights(connectivity).T[self._region_mapping]
         self._temporal_pattern = np.array([w.on_steps(times, self._dt) for w in self.waveforms])

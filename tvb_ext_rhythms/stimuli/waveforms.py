@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from tvb.basic.neotraits.api import Attr
 from tvb.datatypes.equations import TemporalApplicableEquation
 
-from tvb_ext_rhythms._checks import check_count, check_number, check_seed, suggestion
+from tvb_ext_rhythms._checks import SET_BY_TVB, check_count, check_number, check_seed, suggestion
 
 Times = NDArray[np.float64]
 _SPAN = {"onset": 0.0, "duration": math.inf, "ramp": 0.0}
@@ -19,7 +19,7 @@ _SPAN = {"onset": 0.0, "duration": math.inf, "ramp": 0.0}
 class Waveform(TemporalApplicableEquation):
     """Base class of waveforms: functions of the simulation's time, so split runs line up.
 
-    Settings are given by keyword and kept in `parameters`, where TVB looks for them.
+    Settings are keywords and attributes. They are kept in `parameters`, where TVB looks for them.
     """
 
     defaults: dict[str, float] = {}
@@ -30,6 +30,17 @@ class Waveform(TemporalApplicableEquation):
         parameters = {**self.defaults, **settings.pop("parameters", {}), **settings}
         super().__init__(parameters=parameters, **traits)
         self.check()
+
+    def __getattr__(self, name: str) -> float:
+        if name not in self.defaults:
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}.")
+        return self.parameters[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if hasattr(type(self), name) or name.startswith("_") or name in SET_BY_TVB:
+            super().__setattr__(name, value)
+        else:
+            self.parameters = type(self)(**{**self.parameters, name: value}).parameters
 
     def check(self) -> None:
         """Refuse settings that make no sense."""
