@@ -4,13 +4,20 @@ Data are (time, variable, channel, mode). Epochs are a TimeSeries whose last axi
 "Trial" and whose time 0 is the stimulus.
 """
 
+import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tvb_ext_rhythms._checks import check_count, check_option
+from tvb_ext_rhythms._text import listing
+
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries
+
+Variable = str | int | None
 
 TRIAL_AXIS = "Trial"
 _MS_PER_UNIT = {"s": 1e3, "sec": 1e3, "ms": 1.0, "msec": 1.0, "us": 1e-3, "usec": 1e-3}
@@ -60,8 +67,9 @@ def sample_period(ts: "TimeSeries") -> float:
 
 
 def sample_rate(ts: "TimeSeries") -> float:
-    """Return the sample rate (Hz)."""
-    return 1000 / sample_period(ts)
+    """Return the sample rate (Hz), exactly if it is whole: 1000 / (1000 / 240) is not 240."""
+    rate = 1000 / sample_period(ts)
+    return float(round(rate)) if math.isclose(rate, round(rate), rel_tol=1e-11) else rate
 
 
 def times(ts: "TimeSeries") -> NDArray[np.float64]:
@@ -91,6 +99,17 @@ def channel_labels(ts: "TimeSeries") -> list[str]:
 def variable_names(ts: "TimeSeries") -> list[str]:
     """Return the name of each variable; positions stand in where there are none."""
     return _first_that_fits([ts.labels_dimensions.get(ts.labels_ordering[1])], ts.data.shape[1])
+
+
+def variable_position(variable: Variable, names: Sequence[str]) -> int:
+    """Return the position of a variable that is given by name or position; None is the first."""
+    if variable is None:
+        return 0
+    if isinstance(variable, str):
+        return names.index(check_option("variable", variable, names))
+    if check_count("variable", variable, at_least=0) >= len(names):
+        raise ValueError(f"variable {variable} does not exist: the series holds {listing(names)}.")
+    return int(variable)
 
 
 def _first_that_fits(candidates: list[list[str] | None], size: int) -> list[str]:

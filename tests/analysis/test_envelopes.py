@@ -78,6 +78,12 @@ def test_dropping_the_edges_keeps_unconnected_rhythms_uncorrelated():
     assert abs(analysis.aec(ts, "alpha").values[pairs].mean()) < 0.1
 
 
+@pytest.mark.parametrize("n_times", [1000, 2000])
+def test_independent_noise_in_short_epochs_is_uncorrelated(n_times):
+    ts = as_time_series(np.random.default_rng(3).normal(size=(n_times, 10, 40)), 1000)
+    assert abs(analysis.aec(ts, "alpha").values[np.triu_indices(10, 1)].mean()) < 0.05
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

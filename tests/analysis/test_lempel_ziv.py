@@ -27,15 +27,15 @@ def test_matches_the_authors_implementation(reference):
         bits = np.array([[bit == "1" for bit in row] for row in case["rows"]])
         assert lempel_ziv(bits) == case["lz_unsorted"]
         assert lempel_ziv(bits, sort=True) == case["lz_sorted"]
-        assert lempel_ziv(bits, sort=True, normalize=True) == pytest.approx(case["pci"], abs=1e-9)
+        assert lempel_ziv(bits, sort=True, normalise=True) == pytest.approx(case["pci"], abs=1e-9)
         assert binary_entropy(bits) == pytest.approx(case["entropy"], abs=1e-9)
         assert dictionary_size(bits.ravel()) == case["lz78"]
 
 
 def test_known_counts():
     assert lempel_ziv([int(bit) for bit in "0001101001000101"]) == 6
-    assert lempel_ziv(np.eye(4), sort=True, normalize=True) == pytest.approx(1.848934, abs=1e-6)
-    assert lempel_ziv(np.ones((3, 5)), normalize=True) == 0
+    assert lempel_ziv(np.eye(4), sort=True, normalise=True) == pytest.approx(1.848934, abs=1e-6)
+    assert lempel_ziv(np.ones((3, 5)), normalise=True) == 0
 
 
 @given(arrays(bool, array_shapes(min_dims=2, max_dims=2, max_side=20)))

@@ -78,7 +78,7 @@ def test_noise_has_no_complexity():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_casali_finds_a_planted_pattern_whatever_the_channels_scales(pattern, sign):
     data = with_response(pattern, sign=sign) * np.logspace(-6, 3, 6)[:, None] + 7
-    assert pci(epochs(data)) == lempel_ziv(pattern.T, sort=True, normalize=True)
+    assert pci(epochs(data)) == lempel_ziv(pattern.T, sort=True, normalise=True)
 
 
 def test_casalis_threshold_is_that_of_the_maximum_of_normal_means():
@@ -101,7 +101,7 @@ def test_onset_latency_is_labelled_and_nan_without_a_response():
 def test_goldman_post_is_one_sided_and_per_trial(pattern):
     data = with_response(pattern, n_trials=10)
     data[400:, :, 3] *= -1
-    expected = np.full(10, lempel_ziv(pattern.T, sort=True, normalize=True))
+    expected = np.full(10, lempel_ziv(pattern.T, sort=True, normalise=True))
     expected[3] = 0
     np.testing.assert_array_equal(pci(epochs(data), "goldman_post"), expected)
 

@@ -66,3 +66,24 @@ def test_erd_needs_a_baseline_within_the_data():
         analysis.erd(ts, baseline=(-500, 500))
     with pytest.raises(ValueError, match="baseline is flat"):
         analysis.erd(ts, baseline=(0, 1000))
+
+
+@pytest.mark.parametrize("span", [(-400, 300), (-1000, 1000)])
+def test_the_course_of_a_steady_signal_shows_no_change(span):
+    shape = (span[1] - span[0], 1, 1000)
+    noise = analysis.erd(
+        as_time_series(np.random.default_rng(0).normal(size=shape), 1000, start=span[0])
+    )
+    assert abs(noise).max() < 15  # each value scatters by about 4 %
+    sine = np.sin(2 * np.pi * np.arange(*span) / 100 + 1)
+    course = analysis.erd(as_time_series(sine, 1000, start=span[0]))[0]
+    assert abs(course).max() < 1
+    assert course.sel(time=slice(span[0] + 250, span[1] - 251)).notnull().all()
+    assert course[[0, -1]].isnull().all()
+
+
+def test_the_course_keeps_to_its_band():
+    time = np.arange(-2000, 2000)
+    others = (time > 0) * (3 + np.sin(2 * np.pi * time / 50))
+    ts = as_time_series(np.sin(2 * np.pi * time / 100) + others, 1000, start=-2000)
+    assert abs(analysis.erd(ts).sel(time=1000)) < 1

@@ -59,7 +59,7 @@ def test_another_presets_parameter_is_recovered():
 
 def test_conduction_speed_is_recovered_from_connectivity(network):
     target = simulate(network(speed=4, seed=99), 100_000, 1_000)
-    options = {"measure": "pearson", "band": None, "duration": 40_000, "evaluations": 60}
+    options = {"measure": "pearson", "duration": 40_000, "evaluations": 60}
     result = fit_fc(target, network, {"speed": (1, 12)}, seed=0, **options)
     assert result.parameters["speed"] == pytest.approx(4, rel=0.2)
     seed = int(result.scores.seed[0])

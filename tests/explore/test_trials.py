@@ -14,10 +14,10 @@ PULSE = Stimulus(Pulses(width=5), 3, 0.5)
 SHORT = {"n_trials": 2, "onsets": (150, 200), "window": (-60, 40), "seed": 0}
 
 
-def with_tvb_noise(seed, **arguments):
+def with_tvb_noise(seed, ntau=0.0, **arguments):
     sim = presets.griffiths_2020(**arguments)
     sim.initial_conditions = np.full((60, 4, 68, 1), 0.1)  # which also advances the clock
-    sim.integrator.noise = Additive(nsig=np.array([1e-5]), noise_seed=seed)
+    sim.integrator.noise = Additive(nsig=np.array([1e-5]), noise_seed=seed, ntau=ntau)
     return sim.configure()
 
 
@@ -56,6 +56,13 @@ def test_a_sham_differs_only_after_the_stimulus(name):
     assert not np.array_equal(sham.data[..., 0], sham.data[..., 1])
 
 
+def test_a_sham_shares_coloured_noise_too():
+    brief = {"n_trials": 1, "onsets": (70, 70), "window": (-10, 5), "seed": 0}
+    stimulated, sham = run_trials(with_tvb_noise, PULSE, ntau=20.0, compiled=False, **brief)
+    before = stimulated.time <= 0
+    np.testing.assert_array_equal(stimulated.data[before], sham.data[before])
+
+
 def test_more_trials_keep_the_earlier_ones_and_a_fresh_seed_is_recorded():
     few, _ = run_trials(presets.griffiths_2020, PULSE, **SHORT | {"seed": None})
     again = SHORT | {"seed": int(few.tags["seed"]), "n_trials": 6}
@@ -85,7 +92,7 @@ def test_trials_can_be_recorded_as_eeg():
 
 def test_trials_without_noise_are_refused_by_pci():
     pulse = Stimulus(Pulses(width=50), 8, 1e-7)
-    epochs, _ = run_trials(presets.goldman_2023, pulse, n_trials=2, noise=0)
+    epochs, _ = run_trials(presets.goldman_2023, pulse, n_trials=1, noise=0)
     with pytest.raises(ValueError, match="baseline has no noise"):
         analysis.pci(epochs)
 

@@ -1,5 +1,8 @@
 """The boundary element model against the closed form for three spheres, and against MNE."""
 
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import mne
 import numpy as np
 import pytest
@@ -165,9 +168,24 @@ class TestCache:
         monkeypatch.setattr(np, "savez", interrupt)
         with pytest.raises(KeyboardInterrupt):
             solve()
-        assert not any(path.is_file() for path in tmp_path.rglob("*"))
+        assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["heads.lock"]
 
     def test_a_folder_that_cannot_be_written_only_warns(self, solve, tmp_path):
         (tmp_path / "heads").write_text("a file in the way")
         with pytest.warns(UserWarning, match="TVB_RHYTHMS_CACHE"):
             assert solve().any()
+
+
+def test_of_several_that_ask_at_once_only_one_solves(sphere_parts, monkeypatch):
+    shells, solved = Head.from_surfaces(**sphere_parts(2, 40))._conductor.surfaces, []
+
+    def slow(*arguments):
+        solved.append(arguments)
+        time.sleep(0.3)
+        return np.ones((2, 2), np.float32)
+
+    monkeypatch.setattr(_bem, "transfer", slow)
+    with ThreadPoolExecutor(3) as pool:
+        results = list(pool.map(_bem.cached_transfer, [shells] * 3, [np.full(3, 0.123)] * 3))
+    assert len(solved) == 1
+    np.testing.assert_array_equal(results, np.ones((3, 2, 2)))

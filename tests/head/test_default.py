@@ -212,6 +212,13 @@ def test_any_atlas_by_its_centres(template):
             template.with_centres(connectome.copy(network, centres=wrong))
 
 
+def test_cortex_that_is_named_after_the_corpus_callosum_is_cortex(template):
+    labels = ["lh_G_subcallosal", "rh_S_pericallosal", "Corpus callosum"]
+    centres = np.array([[-8, 12, -12], [6, -10, 32], [0, 0, 20]])
+    network = connectome.from_arrays(np.zeros((3, 3)), labels=labels, centres=centres)
+    assert sorted(template.with_centres(network).regions) == labels[:2]
+
+
 def test_callers_cannot_change_the_shared_head(template):
     template.vertices[:] = 0
     template.electrodes["Cz"][:] = 0

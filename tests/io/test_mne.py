@@ -184,3 +184,27 @@ def test_bad_arguments_are_named():
 def test_stamps_between_samples_are_kept_one_for_one(kind, start):
     converted = io.to_mne(io.as_time_series(np.ones((100, 2, 2)), 1000, start=start), kind)
     np.testing.assert_allclose(1000 * converted.times, start + np.arange(100), atol=1e-9)
+
+
+@pytest.mark.parametrize("rate", [120, 240, 480])
+def test_a_whole_rate_stays_whole_and_can_be_saved_as_edf(rate, tmp_path):
+    raw = mne.io.RawArray(1e-5 * noise(3, rate), mne.create_info(NAMES, rate, "eeg"), verbose=False)
+    ts = io.from_mne(raw)
+    assert io.to_mne(ts).info["sfreq"] == rate
+    io.save_eeg(ts, tmp_path / "a.edf")
+    with pytest.raises(FileExistsError):
+        io.save_eeg(ts, tmp_path / "a.edf")
+    assert mne.io.read_raw_edf(tmp_path / "a.edf", verbose="error").info["sfreq"] == rate
+
+
+def test_an_interrupted_write_keeps_the_old_file(tmp_path, monkeypatch):
+    def interrupted(raw, path, **options):
+        path.write_text("half")
+        raise KeyboardInterrupt
+
+    ts = io.from_mne(mne.io.RawArray(noise(3, 9), mne.create_info(NAMES, 9, "eeg"), verbose=False))
+    (path := tmp_path / "a_eeg.fif").write_text("old")
+    monkeypatch.setattr(mne.io.BaseRaw, "save", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        io.save_eeg(ts, path, overwrite=True)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]

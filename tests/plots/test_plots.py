@@ -39,6 +39,12 @@ def test_any_label_is_drawn_and_no_global_state_changes(name):
     assert (dict(matplotlib.rcParams), pyplot.get_fignums()) == before
 
 
+def test_spectra_take_a_band_by_name():
+    _, ax = panels()
+    plots.spectra(analysis.psd(TS), band="alpha", ax=ax)
+    assert ax.lines[0].get_xdata().tolist() == [8, 9, 10, 11, 12]
+
+
 def test_without_axes_pyplot_can_show_the_figure():
     figure = plots.spectra(analysis.psd(TS))
     assert figure is pyplot.gcf()

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
-from tqdm import tqdm
 
 from tvb_ext_rhythms._checks import Regions, check_number, region_indices
-from tvb_ext_rhythms.analysis._signal import Variable, labelled, read_signal
+from tvb_ext_rhythms._progress import progress_bar
+from tvb_ext_rhythms._series import Variable
+from tvb_ext_rhythms.analysis._signal import labelled, read_signal
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries
@@ -96,8 +97,9 @@ def bifurcation_diagram(
     points = [check_number("values", value) for value in values]
     if not points:
         raise ValueError("values is empty. Give one or more values of the parameter.")
-    progress = tqdm(points, desc=parameter, delay=2, disable=None, leave=False)
-    slices = [extrema(run(value), groups, variable=variable) for value in progress]
+    slices = [
+        extrema(run(value), groups, variable=variable) for value in progress_bar(parameter, points)
+    ]
     return xr.concat(slices, xr.DataArray(points, dims=parameter))
 
 

@@ -8,7 +8,7 @@ import scipy.fft
 import scipy.signal
 
 from tvb_ext_rhythms._checks import check_number, suggestion
-from tvb_ext_rhythms.analysis._signal import Array, Signal, copy_transposed
+from tvb_ext_rhythms.analysis._signal import Array, Signal, copy_transposed, pieces
 
 Band = str | tuple[float, float]
 
@@ -75,8 +75,12 @@ def fir_filtered(signal: Signal, band: Band | None, dtype: type = np.float64) ->
     The result is that of `mne.filter.filter_data`, from one transform per channel, with each
     channel scaled to a range of 1 beforehand: phases and correlations do not depend on the scale.
     """
+    result: Array = np.empty(signal.data.shape, dtype)
+    groups = [slice(first, first + _GROUP) for first in range(0, len(signal.labels), _GROUP)]
     if band is None:
-        return _normalised(signal, dtype)
+        for channels in groups:
+            result[:, channels] = _normalised(signal, dtype, channels)
+        return result
     from mne.filter import create_filter
 
     low, high = _passband(signal, band)
@@ -86,9 +90,7 @@ def fir_filtered(signal: Signal, band: Band | None, dtype: type = np.float64) ->
     n_fft = scipy.fft.next_fast_len(n_times + 2 * half, real=True)
     response = scipy.fft.rfft(kernel, n_fft).astype(np.result_type(dtype, np.complex64))
     start = n_mirrored + half
-    result: Array = np.empty(signal.data.shape, dtype)
-    for first in range(0, len(signal.labels), _GROUP):
-        channels = slice(first, first + _GROUP)
+    for channels in groups:
         rows = _normalised(signal, dtype, channels)
         padded = np.pad(rows, [(0, 0), (0, 0), (n_mirrored,) * 2], "reflect", reflect_type="odd")
         spectrum = scipy.fft.rfft(padded, n_fft)
@@ -106,7 +108,7 @@ def butterworth_filtered(signal: Signal, band: Band | None, step: int = 1) -> Ar
     """
     if band is None:
         return signal.centred()[..., ::step]
-    from tvb_ext_rhythms.analysis._kernels import filter_both_ways
+    from tvb_ext_rhythms.analysis._kernels import filter_in_place
 
     low, high = _passband(signal, band)
     edges, kind = ((low, high), "bandpass") if low else (high, "lowpass")
@@ -117,19 +119,28 @@ def butterworth_filtered(signal: Signal, band: Band | None, step: int = 1) -> Ar
     middle = copy_transposed(rows, padded[n:-n])
     middle -= rows.mean(axis=-1)
     padded[:n], padded[-n:] = 2 * middle[0] - middle[n:0:-1], 2 * middle[-1] - middle[-2::-1][:n]
-    filter_both_ways(sections, scipy.signal.sosfilt_zi(sections), padded)
+    steady = scipy.signal.sosfilt_zi(sections)
+    parts = pieces(len(padded), sections.size * len(rows))
+    for backwards in (False, True):
+        near, far = steady.T.copy()[..., None] * padded[-1 if backwards else 0]
+        for part in reversed(parts) if backwards else parts:
+            filter_in_place(sections, near, far, padded[part], backwards)
     return copy_transposed(middle[::step]).reshape(*signal.data.shape[:2], -1)
 
 
 def quadrature(data: Array) -> Array:
     """Return the Hilbert transform along the last axis: the analytic signal's imaginary part."""
-    # The inverse real transform drops the terms at 0 Hz and at Nyquist, as it must.
-    spectrum = scipy.fft.rfft(data)
-    spectrum *= -1j
-    return np.asarray(scipy.fft.irfft(spectrum, data.shape[-1], overwrite_x=True))
+    rows = data.reshape(-1, data.shape[-1])
+    result = np.empty(rows.shape, rows.dtype)
+    for part in pieces(len(rows), 256 * data.shape[-1]):
+        spectrum = scipy.fft.rfft(rows[part])
+        spectrum *= -1j
+        # The inverse real transform drops the terms at 0 Hz and at Nyquist, as it must.
+        result[part] = scipy.fft.irfft(spectrum, data.shape[-1], overwrite_x=True)
+    return result.reshape(data.shape)
 
 
-def _normalised(signal: Signal, dtype: type, channels: slice = slice(None)) -> Array:
+def _normalised(signal: Signal, dtype: type, channels: slice) -> Array:
     """Remove the mean and the scale in double precision, after which single precision is safe."""
     data = signal.data[:, channels]
     # All trials share a channel's scale, since wPLI over trials weighs them by their amplitude.

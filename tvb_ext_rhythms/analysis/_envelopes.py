@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from tvb_ext_rhythms._checks import Regions, check_number, check_option
+from tvb_ext_rhythms._series import Variable
 from tvb_ext_rhythms.analysis._bands import (
     Band,
     band_edges,
@@ -20,8 +21,9 @@ from tvb_ext_rhythms.analysis._signal import (
     Array,
     Length,
     Signal,
-    Variable,
     copy_transposed,
+    pieces,
+    products,
     read_signal,
     spread,
     standardised,
@@ -69,7 +71,8 @@ def aec(
         equal windows of 30 s or more as fit, and at least one. None is one window.
     edge : float | 'auto'
         What to drop at each end (ms), where the filter's transients fake a common envelope.
-        'auto' is 5 s, or a tenth of a series shorter than 50 s.
+        'auto' is 5 s, or a tenth of a series shorter than 50 s, but no less than the filter takes
+        to settle: 1.5 over the band's width or lower edge, whichever is longer.
     variable, regions
         As in `psd`.
 
@@ -114,7 +117,7 @@ def symmetrically_orthogonalised(data: Array) -> Array:
         return data
     # Any square root of the Gram matrix can stand in for the long signals in the iterations.
     sizes = spread(data)
-    eigenvalues, vectors = np.linalg.eigh(data @ data.T / (sizes * sizes.T))
+    eigenvalues, vectors = np.linalg.eigh(products(data, data) / (sizes * sizes.T))
     rank = np.count_nonzero(eigenvalues > 1e-12 * eigenvalues[-1])
     if rank < len(data):
         raise ValueError(
@@ -130,7 +133,8 @@ def symmetrically_orthogonalised(data: Array) -> Array:
         previous, lengths = lengths, np.einsum("ij,ij->j", factor, rotation)
         if np.allclose(lengths, previous, rtol=1e-8, atol=0):
             break
-    return np.asarray(np.linalg.solve(factor, rotation * lengths).T @ data)
+    mixing = np.linalg.solve(factor, rotation * lengths).T
+    return np.hstack([mixing @ data[:, part] for part in pieces(data.shape[-1], mixing.size // 8)])
 
 
 def _windows(
@@ -138,7 +142,7 @@ def _windows(
 ) -> list[slice]:
     """Return the windows, in samples of the thinned signal."""
     if edge == "auto":
-        edge = min(_EDGE, signal.duration / 10)
+        edge = max(min(_EDGE, signal.duration / 10), _settling_time(band, signal.rate))
     skipped = round(check_number("edge", edge, at_least=0) / signal.period / step)
     usable = -(-signal.n_times // step) - 2 * skipped
     length = signal.samples("window", window, _WINDOW) // step
@@ -147,10 +151,19 @@ def _windows(
     if not 3 <= length <= usable:
         raise ValueError(
             f"The series is too short: dropping an edge of {edge:g} ms at each end of "
-            f"{signal.duration:g} ms leaves no whole window. Shorten edge or window."
+            f"{signal.duration:g} ms leaves no whole window. Record for longer, or shorten edge "
+            "or window."
         )
     check_cycles("The window", length * step, band, signal.rate)
     return [slice(k, k + length) for k in range(skipped, skipped + usable - length + 1, length)]
+
+
+def _settling_time(band: Band | None, rate: float) -> float:
+    """Return for how long (ms) the filter's transients outweigh the signal."""
+    if band is None:
+        return 0.0
+    low, high = band_edges(band, rate)
+    return 1500 / min(high - low, low or high)
 
 
 def _pairwise(real: Array, imag: Array, absolute: bool) -> Array:
@@ -161,7 +174,10 @@ def _pairwise(real: Array, imag: Array, absolute: bool) -> Array:
     for rows, target in zip((real, imag, envelope), columns, strict=True):
         copy_transposed(rows, target[:n_times])
     cos, sin = unit_phasors(columns[0], columns[1])
-    sums = orthogonal_sums(columns[0], columns[1], cos, sin, columns[2])
+    sums = np.zeros((3, n_channels, n_channels))
+    for part in pieces(len(cos), 2 * n_channels**2, UNROLL):
+        x, y, scores = columns[:, part]
+        sums += orthogonal_sums(x, y, cos[part], sin[part], scores)
     mean, square, covariance = np.divide(sums, n_times)
     variance = square - mean**2
     varies = (variance > 1e-12 * square) & (mean > NO_LAG)

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tvb_ext_rhythms._checks import Regions
-from tvb_ext_rhythms.analysis._signal import Array, Signal, Variable, listing, read_signal
+from tvb_ext_rhythms._series import Variable
+from tvb_ext_rhythms._text import listing
+from tvb_ext_rhythms.analysis._signal import Array, Signal, read_signal
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries
@@ -25,7 +27,7 @@ class Evoked:
     baseline: Signal
     response: Signal
 
-    def standardized(self, per_trial: bool) -> tuple[Array, Array]:
+    def standardised(self, per_trial: bool) -> tuple[Array, Array]:
         """Return both windows as z-scores of each channel's baseline, in each or all trials."""
         axis = 2 if per_trial else (0, 2)
         mean = self.baseline.data.mean(axis=axis, keepdims=True)

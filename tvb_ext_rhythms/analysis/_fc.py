@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 
 from tvb_ext_rhythms._checks import Regions, check_count, check_option, region_indices
+from tvb_ext_rhythms._series import Variable
+from tvb_ext_rhythms._text import listing
 from tvb_ext_rhythms.analysis._bands import Band, describe, fir_filtered
-from tvb_ext_rhythms.analysis._signal import Array, Variable, listing, read_signal, standardised
+from tvb_ext_rhythms.analysis._signal import Array, products, read_signal, standardised
 
 if TYPE_CHECKING:
     from tvb.datatypes.connectivity import Connectivity
@@ -138,7 +140,7 @@ def fc_by_distance(
 def correlation(rows: Array) -> Array:
     """Return Pearson's r of all pairs of rows, with 0 for a constant row and 1 on the diagonal."""
     scores = standardised(rows)
-    result = (scores @ scores.T / rows.shape[-1]).clip(-1, 1)
+    result = (products(scores, scores) / rows.shape[-1]).clip(-1, 1)
     np.fill_diagonal(result, 1)
     return np.asarray(result)
 

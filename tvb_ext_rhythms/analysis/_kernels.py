@@ -77,18 +77,17 @@ def unit_phasors(real: Array, imag: Array) -> Array:
 
 
 @compiled
-def filter_both_ways(sections: Array, steady: Array, data: Array) -> None:
-    """Run second-order sections forwards, then backwards, in place, each from a steady state."""
+def filter_in_place(sections: Array, near: Array, far: Array, data: Array, backwards: bool) -> None:
+    """Run second-order sections over the data, carrying their memory in `near` and `far`."""
     n_times, n = data.shape
-    for first, stop, step in ((0, n_times, 1), (n_times - 1, -1, -1)):
-        near, far = steady[:, :1] * data[first], steady[:, 1:] * data[first]
-        for t in range(first, stop, step):
-            for k in range(len(sections)):
-                b0, b1, b2 = sections[k, 0], sections[k, 1], sections[k, 2]
-                a1, a2 = sections[k, 4], sections[k, 5]
-                for j in range(n):
-                    x = data[t, j]
-                    y = b0 * x + near[k, j]
-                    near[k, j] = b1 * x - a1 * y + far[k, j]
-                    far[k, j] = b2 * x - a2 * y
-                    data[t, j] = y
+    for count in range(n_times):
+        t = n_times - 1 - count if backwards else count
+        for k in range(len(sections)):
+            b0, b1, b2 = sections[k, 0], sections[k, 1], sections[k, 2]
+            a1, a2 = sections[k, 4], sections[k, 5]
+            for j in range(n):
+                x = data[t, j]
+                y = b0 * x + near[k, j]
+                near[k, j] = b1 * x - a1 * y + far[k, j]
+                far[k, j] = b2 * x - a2 * y
+                data[t, j] = y

@@ -5,11 +5,14 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import entr
 
 from tvb_ext_rhythms._jit import compiled
+from tvb_ext_rhythms.analysis._signal import pieces
+
+Table = NDArray[np.int32]
 
 _END_OF_COLUMN = 2
 
 
-def lempel_ziv(matrix: ArrayLike, *, sort: bool = False, normalize: bool = False) -> float:
+def lempel_ziv(matrix: ArrayLike, *, sort: bool = False, normalise: bool = False) -> float:
     """Count the Lempel-Ziv words of a binary matrix, column by column.
 
     Each column is read from the top, and a word grows bit by bit for as long as it has occurred
@@ -23,7 +26,7 @@ def lempel_ziv(matrix: ArrayLike, *, sort: bool = False, normalize: bool = False
     sort : bool
         First order the rows by decreasing number of ones, as `pci` does. Of rows that tie, the
         later comes first.
-    normalize : bool
+    normalise : bool
         Return ``c log2(L) / (L H)`` for the count c, with L the number of entries and H their
         binary entropy. This is near 1 for a large random matrix, and 0 for a constant one.
 
@@ -49,8 +52,8 @@ def lempel_ziv(matrix: ArrayLike, *, sort: bool = False, normalize: bool = False
     columns = columns[np.r_[True, (columns[1:] != columns[:-1]).any(axis=1)]]
     text = np.full((len(columns), len(bits) + 1), _END_OF_COLUMN, dtype=np.uint8)
     text[:, :-1] = columns
-    count = _count_new_words(text.ravel()) + 1
-    if not normalize:
+    count = _count_new_words(text.ravel(), *_suffix_automaton(text.ravel())) + 1
+    if not normalise:
         return count
     entropy = binary_entropy(bits)
     return float(count * np.log2(bits.size) / (bits.size * entropy)) if entropy else 0.0
@@ -91,8 +94,7 @@ def _as_bits(matrix: ArrayLike) -> NDArray[np.bool_]:
 
 
 @compiled
-def _count_new_words(text: NDArray[np.uint8]) -> int:
-    follow, first_end = _suffix_automaton(text)
+def _count_new_words(text: NDArray[np.uint8], follow: Table, first_end: Table) -> int:
     count = state = 0
     for position, symbol in enumerate(text):
         state = follow[state, symbol]
@@ -104,8 +106,7 @@ def _count_new_words(text: NDArray[np.uint8]) -> int:
     return count
 
 
-@compiled
-def _suffix_automaton(text: NDArray[np.uint8]) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+def _suffix_automaton(text: NDArray[np.uint8]) -> tuple[Table, Table]:
     """Index every substring in linear time (Blumer et al. 1985).
 
     Following a word's symbols from state 0 leads to a state whose `first_end` is the position at
@@ -113,12 +114,21 @@ def _suffix_automaton(text: NDArray[np.uint8]) -> tuple[NDArray[np.int32], NDArr
     """
     size = 2 * len(text) + 1
     follow = np.zeros((size, 3), dtype=np.int32)  # 0 is "none": nothing leads back to the start
-    link = np.zeros(size, dtype=np.int32)
-    length = np.zeros(size, dtype=np.int32)
-    first_end = np.zeros(size, dtype=np.int32)
-    link[0] = -1
+    states = np.zeros((3, size), dtype=np.int32)  # each one's link, length and first end
+    states[0, 0] = -1
     last, free = 0, 1
-    for position, symbol in enumerate(text):
+    for part in pieces(len(text), 1024):
+        last, free = _extend(text[part], part.start, follow, states, last, free)
+    return follow, states[2]
+
+
+@compiled
+def _extend(
+    text: NDArray[np.uint8], start: int, follow: Table, states: Table, last: int, free: int
+) -> tuple[int, int]:
+    """Add the symbols from position `start` on, and return the last and the first free state."""
+    link, length, first_end = states[0], states[1], states[2]
+    for position, symbol in enumerate(text, start):
         suffix, last, free = last, free, free + 1
         length[last], first_end[last] = position + 1, position
         while suffix >= 0 and not follow[suffix, symbol]:
@@ -139,4 +149,4 @@ def _suffix_automaton(text: NDArray[np.uint8]) -> tuple[NDArray[np.int32], NDArr
         while suffix >= 0 and follow[suffix, symbol] == known:
             follow[suffix, symbol] = clone
             suffix = link[suffix]
-    return follow, first_end
+    return last, free

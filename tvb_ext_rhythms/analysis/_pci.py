@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from tqdm import tqdm
 
 from tvb_ext_rhythms._checks import Regions, check_count, check_number, check_option, check_seed
 from tvb_ext_rhythms._jit import compiled
+from tvb_ext_rhythms._progress import progress_bar
+from tvb_ext_rhythms._series import Variable
 from tvb_ext_rhythms.analysis._evoked import Evoked, Window, read_evoked
 from tvb_ext_rhythms.analysis._lempel_ziv import binary_entropy, dictionary_size, lempel_ziv
-from tvb_ext_rhythms.analysis._signal import Array, Variable, labelled
+from tvb_ext_rhythms.analysis._signal import Array, labelled
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries
@@ -110,7 +111,7 @@ def pci(
         significant = _significant(evoked, 0.01, n_surrogates or _N_BOOTSTRAPS, rng)
         if binary_entropy(significant) < _MIN_ENTROPY:
             return 0.0
-        return lempel_ziv(significant, sort=True, normalize=True)
+        return lempel_ziv(significant, sort=True, normalise=True)
 
     if method == "goldman_coded" and not np.isclose(evoked.baseline.period, _CODED_PERIOD):
         warnings.warn(
@@ -179,12 +180,12 @@ def _significant(
     evoked: Evoked, alpha: float, n_surrogates: int, rng: np.random.Generator
 ) -> NDArray[np.bool_]:
     """Return where the trial average passes Casali's threshold, as (channel, time)."""
-    baseline, response = evoked.standardized(per_trial=False)
+    baseline, response = evoked.standardised(per_trial=False)
     by_time = np.ascontiguousarray(baseline.transpose(0, 2, 1))
     n_trials, n_times, _ = by_time.shape
     peaks = [
         _peaks_of_average(by_time, rng.integers(n_times, size=(n_trials, n_times)))
-        for _ in tqdm(range(n_surrogates), "Bootstrap", delay=2, disable=None, leave=False)
+        for _ in progress_bar("Bootstrap", range(n_surrogates))
     ]
     return np.abs(response.mean(axis=0)) > np.quantile(peaks, 1 - alpha)
 
@@ -199,8 +200,8 @@ def _goldman_values(
             f"{method!r} takes trials in groups of {recipe.group}, got {n_trials}. "
             f"Give a multiple of {recipe.group}, or use method='casali'."
         )
-    baselines, responses = evoked.standardized(per_trial=True)
-    for start in tqdm(range(0, n_trials, recipe.group), "PCI", delay=2, disable=None, leave=False):
+    baselines, responses = evoked.standardised(per_trial=True)
+    for start in progress_bar("PCI", range(0, n_trials, recipe.group)):
         group = slice(start, start + recipe.group)
         shuffled, scores = baselines[group], responses[group]
         peaks = []
@@ -215,7 +216,7 @@ def _goldman_values(
                 entropy = binary_entropy(bits)
                 yield dictionary_size(bits.ravel()) / entropy if entropy else 0.0
             else:
-                yield lempel_ziv(bits, sort=True, normalize=True)
+                yield lempel_ziv(bits, sort=True, normalise=True)
 
 
 @compiled

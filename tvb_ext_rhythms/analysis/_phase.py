@@ -7,9 +7,19 @@ import numpy as np
 import xarray as xr
 
 from tvb_ext_rhythms._checks import Regions, check_option
+from tvb_ext_rhythms._series import Variable
 from tvb_ext_rhythms.analysis._bands import Band, check_cycles, describe, fir_filtered, quadrature
 from tvb_ext_rhythms.analysis._kernels import lag_sums, unit_phasors
-from tvb_ext_rhythms.analysis._signal import Array, Length, Signal, Variable, read_signal, spread
+from tvb_ext_rhythms.analysis._signal import (
+    Array,
+    Length,
+    Signal,
+    copy_transposed,
+    pieces,
+    products,
+    read_signal,
+    spread,
+)
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries
@@ -24,8 +34,8 @@ EPOCH = 4000.0
 def plv(
     ts: "TimeSeries",
     band: Band | None = "alpha",
-    *,
     epoch: Length = "auto",
+    *,
     over: Over = "time",
     variable: Variable = None,
     regions: Regions | None = None,
@@ -70,8 +80,8 @@ def plv(
 def pli(
     ts: "TimeSeries",
     band: Band | None = None,
-    *,
     epoch: Length = None,
+    *,
     over: Over = "time",
     method: Literal["standard", "goldman"] = "standard",
     variable: Variable = None,
@@ -106,8 +116,8 @@ def pli(
 def wpli(
     ts: "TimeSeries",
     band: Band | None = None,
-    *,
     epoch: Length = None,
+    *,
     over: Over = "time",
     variable: Variable = None,
     regions: Regions | None = None,
@@ -140,9 +150,9 @@ def in_windows(measure: Measure, data: Array, length: int, step: int) -> Iterato
 def locking(real: Array, imag: Array) -> Array:
     """Return the phase locking values, from two real matrix products."""
     cos, sin = unit_phasors(real, imag)
-    cross = (sin @ cos.T).astype(float)
+    cross = products(sin, cos)
     cos += sin
-    result = np.hypot(cos @ cos.T - (cross + cross.T), cross - cross.T) / real.shape[-1]
+    result = np.hypot(products(cos, cos) - (cross + cross.T), cross - cross.T) / real.shape[-1]
     np.fill_diagonal(result, 1)
     return np.minimum(result, 1)
 
@@ -186,9 +196,17 @@ def _mean(matrices: Iterator[Array]) -> Array:
 
 def _lag_sums(real: Array, imag: Array, weighted: bool) -> tuple[Array, Array]:
     size = spread(real)
-    real, imag = (np.ascontiguousarray((part / size).T) for part in (real, imag))
-    signed, absolute = lag_sums(real, imag, weighted)
+    real, imag = (copy_transposed(part / size) for part in (real, imag))
+    signed, absolute = _in_pieces(real, imag, weighted)
     return np.abs(signed + signed.T), absolute + absolute.T
+
+
+def _in_pieces(real: Array, imag: Array, weighted: bool) -> Array:
+    """Return `lag_sums`, stacked."""
+    total = np.zeros((2, real.shape[1], real.shape[1]))
+    for part in pieces(len(real), real.shape[1] ** 2):
+        total += lag_sums(real[part], imag[part], weighted)
+    return total
 
 
 def _lag_index(real: Array, imag: Array) -> Array:
@@ -202,6 +220,6 @@ def _weighted_lag_index(real: Array, imag: Array) -> Array:
 
 def _unwrapped_lag_index(real: Array, imag: Array) -> Array:
     # With a real part of 1, the lagged part of a pair is the plain difference of the phases.
-    phases = np.ascontiguousarray(np.arctan2(imag, real).T)
-    signed, _ = lag_sums(np.ones_like(phases), phases, False)
+    phases = copy_transposed(np.arctan2(imag, real))
+    signed, _ = _in_pieces(np.ones_like(phases), phases, False)
     return np.asarray(np.abs(signed + signed.T) / len(phases))

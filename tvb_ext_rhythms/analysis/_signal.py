@@ -11,16 +11,18 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from tvb_ext_rhythms import _series
-from tvb_ext_rhythms._checks import Regions, check_count, check_number, check_option, region_indices
+from tvb_ext_rhythms._checks import Regions, check_number, check_option, region_indices
+from tvb_ext_rhythms._series import Variable
+from tvb_ext_rhythms._text import listing, squared
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries
 
 Array = NDArray[np.float64]
-Variable = str | int | None
 Length = float | Literal["auto"] | None
 
 _FEWEST_SAMPLES = 4
+_LONGEST_PIECE = 2**28  # simple operations: about a tenth of a second
 _AXIS_LABELS = {
     "time": {"long_name": "Time", "units": "ms"},
     "other_time": {"long_name": "Time", "units": "ms"},
@@ -57,7 +59,7 @@ class Signal:
 
     @property
     def squared_unit(self) -> str:
-        return f"{self.unit}²" if self.unit.replace(".", "").isalpha() else f"({self.unit})²"
+        return squared(self.unit)
 
     @cached_property
     def ends(self) -> tuple[Array, Array]:
@@ -66,7 +68,11 @@ class Signal:
 
     def centred(self) -> Array:
         """Return the data with each trial's mean removed."""
-        return self.data - self.data.mean(axis=-1, keepdims=True)
+        result = np.empty(self.data.shape)
+        for part in pieces(len(self.labels), 32 * self.data[:, 0].size):
+            data = self.data[:, part]
+            np.subtract(data, data.mean(axis=-1, keepdims=True), out=result[:, part])
+        return result
 
     def flat(self) -> NDArray[np.bool_]:
         """Return, per channel, whether it moves by no more than rounding in some trial."""
@@ -160,7 +166,7 @@ def read_signal(
             f"{_FEWEST_SAMPLES} samples or more."
         )
     names, labels = _series.variable_names(ts), _series.channel_labels(ts)
-    position = _variable_position(variable, names)
+    position = _series.variable_position(variable, names)
     data = ts.data[:, position]
     if regions is not None:
         chosen = region_indices("regions", regions, labels)
@@ -200,6 +206,20 @@ def copy_transposed(data: NDArray[Any], out: Array | None = None) -> Array:
     return result
 
 
+def pieces(count: int, cost: int, multiple: int = 1) -> list[slice]:
+    """Cut work on `count` items of `cost` operations each, so that Ctrl-C is heard in between."""
+    size = multiple * max(1, _LONGEST_PIECE // (max(cost, 1) * multiple))
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def products(a: Array, b: Array) -> Array:
+    """Return ``a @ b.T`` in double precision, piece by piece."""
+    total = np.zeros((len(a), len(b)))
+    for part in pieces(a.shape[-1], total.size // 8):
+        total += a[:, part] @ b[:, part].T
+    return total
+
+
 def standardised(data: Array) -> Array:
     """Return the rows with mean 0 and variance 1; a constant row becomes 0."""
     centred = data - data.mean(axis=-1, keepdims=True)
@@ -210,22 +230,6 @@ def spread(data: Array) -> Array:
     """Return each row's root mean square as a column to divide by, with 1 in place of 0."""
     size = np.sqrt(np.einsum("...t,...t->...", data, data) / data.shape[-1])[..., None]
     return np.where(size > 0, size, 1.0)
-
-
-def listing(labels: Any, most: int = 8) -> str:
-    """Return the first few labels as text for a message."""
-    names = [repr(str(label)) for label in labels]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
-
-
-def _variable_position(variable: Variable, names: list[str]) -> int:
-    if variable is None:
-        return 0
-    if isinstance(variable, str):
-        return names.index(check_option("variable", variable, names))
-    if check_count("variable", variable, at_least=0) >= len(names):
-        raise ValueError(f"variable {variable} does not exist: the series holds {listing(names)}.")
-    return int(variable)
 
 
 def _check_finite(signal: Signal) -> None:

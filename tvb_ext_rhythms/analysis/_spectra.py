@@ -9,8 +9,9 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tvb_ext_rhythms._checks import Regions, check_number
+from tvb_ext_rhythms._series import Variable
 from tvb_ext_rhythms.analysis._bands import Band, band_edges, describe
-from tvb_ext_rhythms.analysis._signal import Array, Length, Signal, Variable, read_signal
+from tvb_ext_rhythms.analysis._signal import Array, Length, Signal, read_signal
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries

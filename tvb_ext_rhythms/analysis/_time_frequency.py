@@ -1,12 +1,16 @@
 """Power and frequency as they change over time."""
 
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+import scipy.signal
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from tvb_ext_rhythms._checks import Regions, check_count, check_option, finite_array
+from tvb_ext_rhythms._series import Variable
+from tvb_ext_rhythms._text import listing
 from tvb_ext_rhythms.analysis._bands import (
     Band,
     band_edges,
@@ -15,7 +19,7 @@ from tvb_ext_rhythms.analysis._bands import (
     describe,
     quadrature,
 )
-from tvb_ext_rhythms.analysis._signal import Array, Signal, Variable, listing, read_signal
+from tvb_ext_rhythms.analysis._signal import Array, Signal, read_signal
 from tvb_ext_rhythms.analysis._spectra import integral, welch
 
 if TYPE_CHECKING:
@@ -116,12 +120,11 @@ def instantaneous_frequency(
     check_option("method", method, ["hilbert", "cycles"])
     signal = read_signal(ts, variable, regions)
     filtered = butterworth_filtered(signal, band)
-    turns = np.unwrap(np.arctan2(quadrature(filtered), filtered)) / (2 * np.pi)
-    if method == "hilbert":
-        per_sample = np.gradient(turns, axis=-1)
-    else:
-        per_sample = np.apply_along_axis(_turn_rates, -1, turns)
-    values = per_sample.mean(axis=0) * signal.rate
+    rates: Callable[..., Any] = _turn_rates if method == "cycles" else np.gradient
+    values = np.empty(filtered.shape[1:])
+    for row, real in zip(values, filtered.swapaxes(0, 1), strict=True):
+        turns = np.unwrap(np.arctan2(quadrature(real), real)) / (2 * np.pi)
+        row[:] = np.mean([rates(trial) for trial in turns], axis=0) * signal.rate
     values[signal.flat()] = np.nan
     return signal.per_channel(values, "frequency", "Frequency", "Hz", time=signal.times)
 
@@ -147,8 +150,10 @@ def erd(
         Start and end (ms) on the series' own clock. None is everything before time 0.
     window : (float, float) | None
         Start and end (ms) of the response. Each stretch then gets its own Hann spectrum, so that
-        nothing leaks between them; give both the same length. None gives a time course from the
-        band's envelope, which the filter smears by about one over the band's width.
+        nothing leaks between them; give both the same length. None gives a time course
+        from a sliding window: four cycles of the band's lower edge or two over the band's width,
+        whichever is longer, but no longer than the baseline. It is NaN within half of that from
+        either end of the series.
     variable, regions
         As in `psd`.
 
@@ -169,20 +174,39 @@ def erd(
             f"The baseline is flat in {listing(np.array(signal.labels)[flat])}, so it has no "
             "power to compare with. Add noise, or leave them out with regions=."
         )
+    edges = band_edges(band, signal.rate)
     if window is None:
-        filtered = butterworth_filtered(signal, band)
-        power = (filtered**2 + quadrature(filtered) ** 2).mean(axis=0)
-        ratio = power / power[:, signal.span("baseline", baseline)].mean(axis=-1, keepdims=True)
+        ratio = _power_ratios(signal, edges, signal.span("baseline", baseline))
         axes = {"time": signal.times}
     else:
         after = signal.crop("window", window)
         check_cycles("window", after.n_times, band, signal.rate)
-        edges = band_edges(band, signal.rate)
         powers = [
             integral(*welch(part, None, "hann", _FINE_STEP), edges) for part in (after, before)
         ]
         ratio, axes = powers[0] / powers[1], {}
     return signal.per_channel(100 * (ratio - 1), "erd", describe("Power change", band), "%", **axes)
+
+
+def _power_ratios(signal: Signal, edges: tuple[float, float], baseline: slice) -> Array:
+    """Return band power in a sliding window, over its mean in the windows within the baseline.
+
+    No window reaches beyond the data, where a filter's transients would pass for a change.
+    """
+    low, high = np.divide(edges, signal.rate)
+    longest = min(max(4 / (low or high), 2 / (high - low)), baseline.stop - baseline.start)
+    half = int((longest - 1) / 2)
+    lags = np.arange(-half, half + 1)
+    taper = np.hanning(len(lags) + 2)[1:-1]
+    kernel = taper * np.sinc((high - low) * lags) * np.exp(1j * np.pi * (low + high) * lags)
+    kernel -= taper * kernel.sum() / taper.sum()  # so that the signal's level does not count
+    ratios = np.full(signal.data.shape[1:], np.nan)
+    for row, trials in zip(ratios, signal.centred().swapaxes(0, 1), strict=True):
+        analytic = scipy.signal.fftconvolve(trials, kernel[None], "valid", axes=-1)
+        power = (np.abs(analytic) ** 2).mean(axis=0)
+        reference = power[baseline.start : baseline.stop - 2 * half].mean()
+        row[half : half + len(power)] = power / reference
+    return ratios
 
 
 def _cycles(signal: Signal, centres: Array, n_cycles: ArrayLike | None) -> Array:

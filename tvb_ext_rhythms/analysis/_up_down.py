@@ -7,7 +7,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from tvb_ext_rhythms._checks import Regions, check_number
-from tvb_ext_rhythms.analysis._signal import Variable, read_signal
+from tvb_ext_rhythms._series import Variable
+from tvb_ext_rhythms.analysis._signal import read_signal
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries

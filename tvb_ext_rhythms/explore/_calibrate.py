@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import brentq
-from tqdm import tqdm
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms import _series
 from tvb_ext_rhythms._checks import Regions, check_count, check_number
+from tvb_ext_rhythms._progress import progress_bar
 from tvb_ext_rhythms.analysis._bands import Band
 from tvb_ext_rhythms.analysis._spectra import band_power
 from tvb_ext_rhythms.engine._simulate import simulate
@@ -20,7 +20,7 @@ _DOUBLINGS = 8
 def calibrate_gain(
     make_simulator: Callable[[float, int], Simulator],
     change: float,
-    channels: Regions,
+    regions: Regions,
     band: Band = "alpha",
     *,
     guess: float = 1.0,
@@ -30,7 +30,7 @@ def calibrate_gain(
 ) -> float:
     """Find the stimulus gain that changes band power by a measured percentage.
 
-    Power is averaged over channels and seeds, and compared with that at gain 0 under the same
+    Power is averaged over `regions` and seeds, and compared with that at gain 0 under the same
     noise, which removes most of the scatter between trials.
 
     Parameters
@@ -39,8 +39,8 @@ def calibrate_gain(
         ``make_simulator(gain, seed)`` returns a new Simulator with one monitor.
     change : float
         The change to reach (%): 14 is a rise of 14%, and -20 a fall.
-    channels : labels | positions | mask
-        The electrodes or regions where it was measured.
+    regions : labels | positions | mask
+        The regions or channels where it was measured.
     band : str | (float, float)
         A name in `analysis.BANDS`, or edges in Hz.
     guess : float
@@ -60,13 +60,13 @@ def calibrate_gain(
     seeds = range(check_count("repeats", repeats))
     if target == 0:
         return 0.0
-    bar = tqdm(desc="Calibrating", unit=" trials", delay=2, leave=False, disable=None)
+    bar = progress_bar("Calibrating", unit=" trials")
 
     def trial(gain: float, seed: int) -> float:
         ts = simulate(make_simulator(gain, seed), duration, discard, progress=False)
         _series.check_series(ts)
         bar.update()
-        return float(band_power(ts, band, regions=channels).mean())
+        return float(band_power(ts, band, regions=regions).mean())
 
     @functools.cache
     def power(gain: float) -> float:

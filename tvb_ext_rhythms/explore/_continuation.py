@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
-from tqdm import tqdm
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms._checks import Regions, check_count, check_number, region_indices, suggestion
+from tvb_ext_rhythms._progress import progress_bar
 from tvb_ext_rhythms.explore._eigenvalues import hertz, leading_eigenvalues
 from tvb_ext_rhythms.explore._equations import Equations
 from tvb_ext_rhythms.explore._jacobian import Array
@@ -139,7 +139,7 @@ def follow_fixed_point(
     points = [curve.first(guess)]
     found: list[Bifurcation] = []
     steps = curve.walk(points[0], min(step, 0.5))
-    for point in tqdm(steps, "Following", unit=" points", delay=2, leave=False, disable=None):
+    for point in progress_bar("Following", steps, unit=" points"):
         before = points[-1]
         stops = [point]
         if before.tangent[-1] * point.tangent[-1] < 0:

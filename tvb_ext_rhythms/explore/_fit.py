@@ -93,7 +93,7 @@ def fit_fc(
     seed: int | np.random.Generator | None = None,
     *,
     measure: str | Measure = "aec",
-    band: Band | None = "alpha",
+    band: Band | None = "auto",
     duration: float = 60_000,
     discard: float = 2_000,
     regions: Regions | None = None,
@@ -117,8 +117,9 @@ def fit_fc(
         As in `fit_spectrum`.
     measure : 'aec' | 'plv' | 'pli' | 'wpli' | 'pearson' | callable
         The measure that the target holds, or a function from a TimeSeries to a labelled matrix.
-    band : str | (float, float) | None
-        The band (Hz) of a measure that is given by name.
+    band : str | (float, float) | 'auto' | None
+        The band (Hz) of a measure that is given by name. 'auto' is that measure's own default:
+        alpha for 'aec' and 'plv', and no filter for the others.
     duration, discard : float
         The recorded and the discarded length of each simulation (ms).
     regions : labels | positions | mask | None

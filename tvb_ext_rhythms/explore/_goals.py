@@ -12,8 +12,9 @@ from tvb.datatypes.time_series import TimeSeries
 
 from tvb_ext_rhythms import analysis, io
 from tvb_ext_rhythms._checks import Regions, check_option, finite_array, region_indices
+from tvb_ext_rhythms._text import listing, squared
 from tvb_ext_rhythms.analysis._bands import Band
-from tvb_ext_rhythms.analysis._signal import labelled, listing
+from tvb_ext_rhythms.analysis._signal import labelled
 
 Array = NDArray[np.float64]
 Measure = Callable[[TimeSeries], xr.DataArray]
@@ -106,7 +107,7 @@ def _read_spectra(power: Any, frequencies: Array | None) -> tuple[Array, Array, 
 
         picks = pick_channels(power.info, None)
         if unit := unit_of(power.info, picks[0]):
-            units = f"{unit}²/Hz" if unit.isalpha() else f"({unit})²/Hz"
+            units = f"{squared(unit)}/Hz"
         frequencies, power = power.freqs, power.get_data(picks)
     elif frequencies is None:
         raise TypeError("An array of power needs its frequencies (Hz).")
@@ -176,7 +177,8 @@ def fc_goal(
     """Return the goal for the arguments of `fit_fc`."""
     if not callable(measure):
         name = _MEASURES[check_option("measure", measure, _MEASURES)]
-        measure = functools.partial(getattr(analysis, name), band=band)
+        options = {} if isinstance(band, str) and band == "auto" else {"band": band}
+        measure = functools.partial(getattr(analysis, name), **options)
     if isinstance(recording := _as_series(target), TimeSeries):
         target = measure(recording)
     if np.ndim(target) != 2 or len(set(np.shape(target))) != 1:

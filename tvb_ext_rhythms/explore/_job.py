@@ -11,20 +11,19 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
-from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
+from tvb_ext_rhythms._progress import in_worker
 from tvb_ext_rhythms.explore._fingerprint import CODE, Fingerprint, differences
 from tvb_ext_rhythms.explore._grid import Grid
 from tvb_ext_rhythms.explore._outcomes import Outcome, encode
 
 Batch = list[tuple[int, Outcome]]
 
-in_worker = ContextVar("in_worker", default=False)
 _loaded = threading.local()
 _pickling = threading.Lock()
 _CACHED_FUNCTION = type(functools.cache(len))

@@ -19,6 +19,8 @@ from tvb_ext_rhythms._checks import (
     per_region,
     region_indices,
 )
+from tvb_ext_rhythms._series import variable_position
+from tvb_ext_rhythms._text import squared
 from tvb_ext_rhythms.explore._eigenvalues import hertz, leading_eigenvalues
 from tvb_ext_rhythms.explore._equations import Equations
 from tvb_ext_rhythms.explore._jacobian import Array, Jacobian, Response
@@ -341,7 +343,7 @@ class Linearization:
         recorded = list(self._equations.model.variables_of_interest)
         if isinstance(variable, str):
             return check_option("variable", variable, self.signals["variable"].values.tolist())
-        return recorded[check_option("position of a variable", variable or 0, range(len(recorded)))]
+        return recorded[variable_position(variable, recorded)]
 
     def _chosen(self, regions: Regions | None) -> Array:
         labels = self._equations.labels
@@ -355,8 +357,7 @@ class Linearization:
         return chosen
 
     def _density_unit(self, name: str) -> str:
-        unit = self._equations.model._unit(name)
-        return f"{unit}²/Hz" if unit.isalpha() else f"({unit})²/Hz" if unit else "1/Hz"
+        return f"{squared(self._equations.model._unit(name) or 'a.u.')}/Hz"
 
     def _result(
         self, values: Any, frequencies: Array, chosen: Array, name: str, long_name: str, units: str

@@ -10,11 +10,10 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.optimize import differential_evolution
 from scipy.stats import qmc
-from tqdm import tqdm
 
 from tvb_ext_rhythms._checks import check_count, check_number, check_seed
+from tvb_ext_rhythms._progress import progress_bar
 from tvb_ext_rhythms.engine import simulate
-from tvb_ext_rhythms.explore._job import in_worker
 from tvb_ext_rhythms.explore._sweep import sweep
 
 Bounds = Mapping[str, tuple[float, float]]
@@ -227,8 +226,7 @@ def _evolve(
         return -r
 
     start = qmc.scale(qmc.LatinHypercube(len(box), seed=seed).random(size), *box.T)
-    hidden = not progress or in_worker.get()
-    bar = tqdm(desc="Fit", total=size * n_generations, unit="run", delay=2, disable=hidden)
+    bar = progress_bar("Fit", show=progress, keep=True, total=size * n_generations, unit="run")
     try:
         differential_evolution(
             cost,

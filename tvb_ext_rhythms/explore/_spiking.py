@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from tqdm.auto import tqdm
 
 from tvb_ext_rhythms._checks import check_number, check_seed, whole_steps
+from tvb_ext_rhythms._progress import progress_bar
 from tvb_ext_rhythms.io import as_time_series
 from tvb_ext_rhythms.models.adex import AdExMeanField
 
@@ -146,7 +146,7 @@ def _run_worker(settings: dict[str, Any], n_bins: int) -> tuple[NDArray[Any], ..
         command = [sys.executable, "-P", str(_WORKER), json.dumps(settings), str(result)]
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors) as worker:
             try:
-                for _ in tqdm(worker.stdout, "Spiking", n_bins, delay=2, leave=False, disable=None):
+                for _ in progress_bar("Spiking", worker.stdout, total=n_bins):
                     pass
             except BaseException:
                 worker.kill()

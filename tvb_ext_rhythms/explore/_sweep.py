@@ -9,18 +9,16 @@ from typing import Any
 import loky
 import numpy as np
 import xarray as xr
-from tqdm import tqdm
 
 from tvb_ext_rhythms._checks import check_count, suggestion
 from tvb_ext_rhythms._files import PathLike
+from tvb_ext_rhythms._progress import in_worker, progress_bar
 from tvb_ext_rhythms.explore._executors import DaskWorkers, LocalWorkers, run_here, run_on
 from tvb_ext_rhythms.explore._fingerprint import Fingerprint
 from tvb_ext_rhythms.explore._grid import Grid
-from tvb_ext_rhythms.explore._job import Batch, Job, in_worker
+from tvb_ext_rhythms.explore._job import Batch, Job
 from tvb_ext_rhythms.explore._outcomes import FAILURE, NOT_COMPUTED, Results
 from tvb_ext_rhythms.explore._store import Store
-
-_BAR_DELAY_S = 2
 
 
 def sweep(
@@ -103,7 +101,16 @@ def sweep(
                     stack.callback(lambda: saved.accept(Fingerprint(function)))
             batches = run_here(job, missing) if here else _send(job, missing, n_workers, client)
             stack.enter_context(closing(batches))
-            bar = stack.enter_context(_bar(job.grid.size, len(missing), progress))
+            bar = stack.enter_context(
+                progress_bar(
+                    "Sweep",
+                    show=progress,
+                    keep=True,
+                    unit="point",
+                    total=job.grid.size,
+                    initial=job.grid.size - len(missing),
+                )
+            )
             for batch in filter(None, batches):
                 if store is not None:
                     saved.save(batch)
@@ -189,18 +196,6 @@ def _send(
     if client is not None:
         return run_on(DaskWorkers(packed, client), indices)
     return run_on(LocalWorkers(packed, n_workers, len(indices), reuse=not imports), indices)
-
-
-def _bar(n_points: int, n_missing: int, show: bool) -> tqdm:
-    return tqdm(
-        desc="Sweep",
-        total=n_points,
-        initial=n_points - n_missing,
-        unit="point",
-        delay=_BAR_DELAY_S,
-        smoothing=0.1,
-        disable=not show or in_worker.get(),
-    )
 
 
 def _finish(results: Results) -> xr.Dataset:

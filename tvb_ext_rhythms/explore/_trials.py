@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from tqdm.auto import tqdm
 
 from tvb_ext_rhythms._checks import check_count, check_seed, finite_array
+from tvb_ext_rhythms._progress import progress_bar
 from tvb_ext_rhythms.engine._recorders import steps_per_sample
 from tvb_ext_rhythms.engine._simulate import simulate
 from tvb_ext_rhythms.monitors.stimulus_locked import as_epochs, window_samples
@@ -80,9 +80,7 @@ def run_trials(
     rng = np.random.default_rng(seed)
     data: list[Any] = []
     trial_seeds, trial_onsets = [], []
-    for trial in tqdm(
-        range(n_trials), "Trials", delay=2, leave=False, disable=not progress or None
-    ):
+    for trial in progress_bar("Trials", range(n_trials), show=progress):
         trial_seeds.append(check_seed(rng))
         sim = preset(seed=trial_seeds[-1], **arguments)
         period = _period(sim)
@@ -145,17 +143,23 @@ def _branches(sim: Any, stimuli: list[Stimulus], onset: int, samples: range) -> 
 
 
 def _bookmark(sim: Any) -> Callable[[], None]:
-    """Return a function that restores what TVB's GUI saves to branch a run."""
+    """Return a function that restores all that a run changes."""
     (monitor,) = sim.monitors
     step, state, past = sim.current_step, sim.current_state.copy(), sim.history.buffer.copy()
-    stock = copy.copy(monitor._stock)
-    stream = sim.integrator.noise.random_stream if hasattr(sim.integrator, "noise") else None
+    noise = getattr(sim.integrator, "noise", None)
+    memories = [
+        (owner, name, copy.copy(getattr(owner, name)))
+        for owner, name in ((monitor, "_stock"), (monitor, "_interim_stock"), (noise, "_eta"))
+        if hasattr(owner, name)
+    ]
+    stream = noise and noise.random_stream
     position = stream and stream.get_state()
 
     def rewind() -> None:
         sim.current_step, sim.current_state = step, state.copy()
         sim.history.buffer[:] = past
-        monitor._stock = copy.copy(stock)
+        for owner, name, memory in memories:
+            setattr(owner, name, copy.copy(memory))
         if stream:
             stream.set_state(position)
 

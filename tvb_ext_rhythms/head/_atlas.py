@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from tvb.datatypes.connectivity import Connectivity
 
 from tvb_ext_rhythms._checks import suggestion
+from tvb_ext_rhythms._text import listing
 from tvb_ext_rhythms.head import _names
 from tvb_ext_rhythms.head._mesh import Floats, Indices
 
@@ -81,12 +82,11 @@ def match(
         if place < 0 and is_cortical and not _names.is_outside_cortex(label)
     ]
     if lost:
-        listed = ", ".join(map(repr, lost[:5])) + (", ..." if len(lost) > 5 else "")
         hint = f" {suggestion(lost[0], atlas.labels)}" if len(lost) < len(labels) / 2 else ""
         raise ValueError(
             f"No place on the cortex is known for {len(lost)} of the {len(labels)} regions: "
-            f"{listed}.{hint} If they are subcortical, mark them False in connectivity.cortical. "
-            f"{remedy}"
+            f"{listing(lost)}.{hint} If they are subcortical, mark them False in "
+            f"connectivity.cortical. {remedy}"
         )
     if (places < 0).all():
         raise ValueError(f"None of the {len(labels)} regions is on the cortex. {remedy}")

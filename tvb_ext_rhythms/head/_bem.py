@@ -6,18 +6,20 @@ system. Here only the map from the inner skull to the scalp is solved for, which
 electrodes need.
 """
 
+import contextlib
 import hashlib
+import sqlite3
 import warnings
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
-from tqdm import tqdm
 
 from tvb_ext_rhythms._files import cache_folder, writing
+from tvb_ext_rhythms._progress import progress_bar
 from tvb_ext_rhythms.head._integrals import (
     add_coulomb_field,
     add_dipole_potentials,
@@ -77,23 +79,56 @@ def electric_field(inner_skull: Mesh, weights: Floats, positions: Floats) -> Flo
 def cached_transfer(shells: Sequence[Mesh], conductivities: Floats) -> Singles:
     """Return `transfer` from the cache, computing and storing it if it is absent or damaged."""
     path = _cache_file(shells, conductivities)
+    if (matrix := _read(path)) is not None:
+        return matrix
+    with _alone_in(path.parent):  # the workers of a sweep all ask at once
+        if (matrix := _read(path)) is not None:
+            return matrix
+        matrix = transfer(shells, conductivities)
+        try:
+            with writing(path, overwrite=True) as partial:
+                np.savez(partial, version=FORMAT_VERSION, transfer=matrix)
+        except OSError as error:
+            warnings.warn(
+                f"The head could not be cached and will be computed again next time ({error}). "
+                "Set TVB_RHYTHMS_CACHE to a folder that can be written.",
+                stacklevel=2,
+            )
+    return matrix
+
+
+def _read(path: Path) -> Singles | None:
     try:
         with path.open("rb") as file, np.load(file) as stored:
-            if stored["version"] == FORMAT_VERSION:
-                return stored["transfer"]
+            return stored["transfer"] if stored["version"] == FORMAT_VERSION else None
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        pass
-    matrix = transfer(shells, conductivities)
+        return None
+
+
+@contextlib.contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """Wait for whoever else is solving a head, or go ahead if the folder takes no lock.
+
+    SQLite's lock works on every system, and ends with the process that holds it.
+    """
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, sqlite3.Error):
+            folder.mkdir(parents=True, exist_ok=True)
+            lock = sqlite3.connect(folder.with_suffix(".lock"), timeout=0.2)
+            stack.callback(lock.close)
+            while not _taken(lock):
+                pass  # each try waits briefly, so that Ctrl-C is heard
+        yield
+
+
+def _taken(lock: sqlite3.Connection) -> bool:
     try:
-        with writing(path, overwrite=True) as partial:
-            np.savez(partial, version=FORMAT_VERSION, transfer=matrix)
-    except OSError as error:
-        warnings.warn(
-            f"The head could not be cached and will be computed again next time ({error}). "
-            "Set TVB_RHYTHMS_CACHE to a folder that can be written.",
-            stacklevel=2,
-        )
-    return matrix
+        lock.execute("BEGIN IMMEDIATE")
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+            raise
+        return False
+    return True
 
 
 def _cache_file(shells: Sequence[Mesh], conductivities: Floats) -> Path:
@@ -114,7 +149,7 @@ def transfer(shells: Sequence[Mesh], conductivities: Floats) -> Singles:
     outside = np.append(conductivities[1:], 0)
     steps = _blocks(n_hidden)
     n_steps = sum(len(_blocks(size)) for size in sizes) + len(steps) + 2
-    with tqdm(total=n_steps, desc="Computing the head (once)", delay=1, leave=False) as progress:
+    with progress_bar("Computing the head (once)", total=n_steps) as progress:
         # Single precision halves the time; its rounding is far below the error of the meshes.
         system = np.empty((n_all, n_all + n_inner), np.float32)
         for layer, first in enumerate(np.cumsum([0, *sizes[:2]])):
@@ -136,7 +171,8 @@ def transfer(shells: Sequence[Mesh], conductivities: Floats) -> Singles:
         for block in steps:  # Gaussian elimination of both sides of the skull
             rest = slice(block.stop, None)
             pivots = linalg.inv(system[block, block]) @ system[block, rest]
-            system[rest, rest] -= system[rest, block] @ pivots
+            for rows in _blocks(n_all, block.stop):
+                system[rows, rest] -= system[rows, block] @ pivots
             progress.update()
         remainder = _solve(system[n_hidden:, n_hidden:n_all], system[n_hidden:, n_all:])
         progress.update()
@@ -146,7 +182,9 @@ def transfer(shells: Sequence[Mesh], conductivities: Floats) -> Singles:
 
 
 def _solve(matrix: Singles, right: Singles) -> Singles:
-    return linalg.lu_solve(linalg.lu_factor(matrix), right)
+    factors = linalg.lu_factor(matrix)
+    parts = [right[:, block] for block in _blocks(right.shape[1])]
+    return np.hstack([linalg.lu_solve(factors, part, check_finite=False) for part in parts])
 
 
 def _double_layer(shells: Sequence[Mesh], layer: int, block: slice) -> Floats:
@@ -164,5 +202,5 @@ def _double_layer(shells: Sequence[Mesh], layer: int, block: slice) -> Floats:
     return np.hstack(parts)
 
 
-def _blocks(count: int) -> list[slice]:
-    return [slice(start, min(start + _BLOCK, count)) for start in range(0, count, _BLOCK)]
+def _blocks(count: int, first: int = 0) -> list[slice]:
+    return [slice(start, min(start + _BLOCK, count)) for start in range(first, count, _BLOCK)]

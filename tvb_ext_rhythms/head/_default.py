@@ -23,6 +23,7 @@ from tvb_ext_rhythms.head._atlas import Atlas
 from tvb_ext_rhythms.head._conductors import Cortex, Shells
 from tvb_ext_rhythms.head._head import Head
 from tvb_ext_rhythms.head._mesh import Floats, Mesh, unit
+from tvb_ext_rhythms.io._montage import ten_five
 
 # These place every vertex of TVB's cortex at least 3.6 mm inside the inner skull.
 _SCALE, _PITCH_DEGREES, _SHIFT = 0.91, 11.1, (0.6, -24.1, 15.1)
@@ -123,10 +124,7 @@ def icosphere(grade: int) -> Mesh:
 
 
 def _electrodes() -> dict[str, Floats]:
-    # Before 1.13, MNE has these positions only from another head in the same frame, Colin27.
-    fitted = "fsaverage_1005" in mne.channels.get_builtin_montages()
-    montage = mne.channels.make_standard_montage("fsaverage_1005" if fitted else "standard_1005")
-    positions = montage.get_positions()["ch_pos"]
+    positions = ten_five().get_positions()["ch_pos"]
     # The ear lobes are not on this scalp, and the old names are found as the new ones.
     left_out = ("A1", "A2", "T3", "T4", "T5", "T6")
     return {name: 1e3 * at for name, at in positions.items() if name not in left_out}

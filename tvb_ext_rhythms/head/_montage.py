@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from tvb_ext_rhythms._checks import check_number, suggestion
+from tvb_ext_rhythms.io._montage import electrode_key
 
 Size = tuple[float, float] | None
 
@@ -11,7 +12,6 @@ TEN_TWENTY = (
     *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
     *("C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"),
 )
-_OLD_AND_NEW = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 _LONGEST_SIDE = 150.0  # mm: a flat pad any longer no longer maps onto a head
 
 
@@ -23,14 +23,9 @@ def find_electrode(name: str, known: Iterable[str]) -> str:
     if name in names:
         return str(name)
     for candidate in names:
-        if _key(candidate) == _key(name):
+        if electrode_key(candidate) == electrode_key(name):
             return candidate
     raise ValueError(f"Unknown electrode {name!r}. {suggestion(name, names)}")
-
-
-def _key(name: str) -> str:
-    lower = name.strip().lower()
-    return _OLD_AND_NEW.get(lower, lower)
 
 
 def find_electrodes(names: str | Iterable[str], known: Iterable[str]) -> list[str]:

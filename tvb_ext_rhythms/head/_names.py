@@ -84,7 +84,8 @@ def key(label: str, spellings: dict[str, str]) -> str:
 
 def is_medial_wall(label: str) -> bool:
     """Say whether a label names the part of a cortical surface that is not cortex."""
-    return bool(re.search("unknown|callos|medialwall", "".join(_words(label))))
+    # The subcallosal gyrus and the pericallosal sulcus are cortex.
+    return bool(re.search("unknown|(?<!sub)(?<!peri)callos|medialwall", "".join(_words(label))))
 
 
 def is_outside_cortex(label: str) -> bool:

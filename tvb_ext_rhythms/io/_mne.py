@@ -13,7 +13,7 @@ from tvb.datatypes.sensors import SensorsEEG
 from tvb.datatypes.time_series import TimeSeries, TimeSeriesEEG, TimeSeriesMEG, TimeSeriesSEEG
 
 from tvb_ext_rhythms import _series
-from tvb_ext_rhythms._checks import check_count, check_option
+from tvb_ext_rhythms._checks import check_option
 from tvb_ext_rhythms.io._arrays import as_time_series
 from tvb_ext_rhythms.io._montage import HEAD_FRAME, montage_for
 
@@ -203,11 +203,7 @@ def _si_unit(unit: str, channel_type: str) -> tuple[str, float]:
 
 def _trials(ts: TimeSeries, variable: str | int | None) -> NDArray[np.float64]:
     """Return one variable as (trial, channel, time)."""
-    names = _series.variable_names(ts)
-    if isinstance(variable, str):
-        variable = names.index(check_option("variable", variable, names))
-    position = check_count("variable", variable or 0, at_least=0)
-    check_option("variable", position, range(len(names)))
+    position = _series.variable_position(variable, _series.variable_names(ts))
     data = np.ascontiguousarray(ts.data[:, position].T, dtype=float)
     return data if _series.is_epochs(ts) else data.sum(axis=0, keepdims=True)
 

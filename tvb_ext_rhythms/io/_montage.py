@@ -46,9 +46,22 @@ def montage_for(labels: list[str], sensors: Any) -> Any:
     return mne.channels.make_dig_montage(known, coord_frame="head", **fiducials) if known else None
 
 
+def electrode_key(name: str) -> str:
+    """Return what the spellings of an electrode's name share, in any case, old or new."""
+    lower = name.strip().lower()
+    return _OLD_NAMES.get(lower, lower)
+
+
+def ten_five() -> Any:
+    """Return MNE's 10-05 montage in the frame of fsaverage."""
+    # Before 1.13, MNE has these positions only from another head in the same frame, Colin27.
+    fitted = "fsaverage_1005" in mne.channels.get_builtin_montages()
+    return mne.channels.make_standard_montage("fsaverage_1005" if fitted else "standard_1005")
+
+
 def _look_up(label: str, template: dict[str, NDArray[np.float64]]) -> NDArray[np.float64]:
-    for name in label.lower().split("/"):  # TVB writes "T8/T4"
-        if (name := _OLD_NAMES.get(name, name)) in template:
+    for name in label.split("/"):  # TVB writes "T8/T4"
+        if (name := electrode_key(name)) in template:
             return template[name]
     return np.full(3, np.nan)
 
@@ -56,10 +69,7 @@ def _look_up(label: str, template: dict[str, NDArray[np.float64]]) -> NDArray[np
 @functools.cache
 def _template() -> tuple[dict[str, NDArray[np.float64]], dict[str, NDArray[np.float64]]]:
     """Return the 10-05 positions by lower-case name, and the fiducials, in the head frame (m)."""
-    name = "fsaverage_1005"
-    if name not in mne.channels.get_builtin_montages():  # before MNE 1.13
-        name = "standard_1005"
-    montage = mne.channels.make_standard_montage(name)
+    montage = ten_five()
     montage.apply_trans(mne.channels.compute_native_head_t(montage), verbose=False)
     found = montage.get_positions()
     return (

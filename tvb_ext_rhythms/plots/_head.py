@@ -11,7 +11,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from tvb_ext_rhythms._checks import Regions, check_option
-from tvb_ext_rhythms.analysis._signal import Variable, read_signal
+from tvb_ext_rhythms._series import Variable, channel_labels, check_series
+from tvb_ext_rhythms.analysis._signal import read_signal
 from tvb_ext_rhythms.plots._lines import traces
 from tvb_ext_rhythms.plots._style import (
     BLUE,
@@ -119,7 +120,7 @@ def scalp_map(
     values: xr.DataArray,
     eeg: "TimeSeries | None" = None,
     *,
-    names: bool = False,
+    labels: bool = False,
     cmap: str | None = None,
     limits: Limits = None,
     colorbar: bool = True,
@@ -133,14 +134,13 @@ def scalp_map(
         Such as `analysis.band_power` of EEG, or a column of `Head.lead_field`.
     eeg : TimeSeries | None
         Gives the electrodes' positions. None looks their names up in the 10-05 system.
-    names : bool
+    labels : bool
         Whether to write each electrode's name.
     cmap, limits, colorbar, ax
         As in `heat_map`.
     """
     import mne
 
-    from tvb_ext_rhythms.io._mne import to_mne
     from tvb_ext_rhythms.io._montage import montage_for
 
     if check_array("values", values, 1).dims != ("channel",) or len(values) < 4:
@@ -150,10 +150,14 @@ def scalp_map(
         )
     if not np.isfinite(values).all():
         raise ValueError("values must be finite. Leave the others out with .dropna('channel').")
-    labels = [str(label) for label in values["channel"].values]
-    info = mne.create_info(labels, 1.0, "eeg")
-    montage = montage_for(labels, None) if eeg is None else to_mne(eeg).get_montage()
-    if missing := sorted(set(labels) - set(montage.ch_names if montage else [])):
+    names = [str(name) for name in values["channel"].values]
+    info = mne.create_info(names, 1.0, "eeg")
+    if eeg is None:
+        montage = montage_for(names, None)
+    else:
+        check_series(eeg)
+        montage = montage_for(channel_labels(eeg), vars(eeg).get("sensors"))
+    if missing := sorted(set(names) - set(montage.ch_names if montage else [])):
         raise ValueError(f"No position is known for {missing[0]!r}. Pass the EEG as eeg=.")
     info.set_montage(montage, verbose="error")
     figure, ax = axes_for(ax, (4.4, 3.4))
@@ -161,8 +165,8 @@ def scalp_map(
     image, _ = mne.viz.plot_topomap(
         values.values,
         info,
-        names=[literal(label) for label in labels] if names else None,
-        sensors=not names,
+        names=[literal(name) for name in names] if labels else None,
+        sensors="k," if labels else True,  # without sensors, MNE writes no names
         contours=0,
         res=128,
         cmap=scale["cmap"],
@@ -177,7 +181,7 @@ def scalp_map(
 
 def eeg_traces(
     eeg: "TimeSeries",
-    channels: Regions | None = None,
+    regions: Regions | None = None,
     *,
     window: tuple[float, float] | None = None,
     variable: Variable = None,
@@ -190,14 +194,14 @@ def eeg_traces(
     ----------
     eeg : TimeSeries
         In volts, as `head.ScalpEEG` and `io.from_mne` give it.
-    channels : labels | positions | mask | None
-        What to draw. None is all.
+    regions : labels | positions | mask | None
+        The channels to draw. None is all.
     window, variable, color, ax
         As in `traces`.
     """
     from tvb_ext_rhythms.io._arrays import as_time_series
 
-    signal = read_signal(eeg, variable, channels)
+    signal = read_signal(eeg, variable, regions)
     if signal.unit != "V":
         raise ValueError(f"eeg must be in V, got {signal.unit!r}. Draw other signals with traces.")
     microvolts = as_time_series(

@@ -17,6 +17,7 @@ from tvb_ext_rhythms.plots._style import (
     check_array,
     color_scale,
     inches,
+    literal,
     name_ticks,
 )
 
@@ -58,6 +59,7 @@ def matrix(
         ticks = values[dim].values
         if not labels:
             axis.set_ticks([])
+            axis.set_label_text(literal(str(dim).removeprefix("other_").capitalize()))
         elif ticks.dtype.kind in "fiu":
             name_ticks(axis, [f"{tick:.6g}" for tick in ticks], int(1.5 * min(inches(ax))))
             axis.set_label_text(axis_label(values[dim]))

@@ -10,7 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tvb_ext_rhythms._checks import Regions
-from tvb_ext_rhythms.analysis._signal import Variable, read_signal
+from tvb_ext_rhythms._series import Variable
+from tvb_ext_rhythms.analysis._bands import Band, band_edges
+from tvb_ext_rhythms.analysis._signal import read_signal
 from tvb_ext_rhythms.plots._style import (
     BLUE,
     GREY,
@@ -81,7 +83,7 @@ def traces(
 def spectra(
     power: xr.DataArray | Mapping[str, xr.DataArray],
     *,
-    band: tuple[float, float] | None = None,
+    band: Band | None = None,
     log: bool = True,
     ax: Axes | None = None,
 ) -> Figure:
@@ -91,8 +93,9 @@ def spectra(
     ----------
     power : DataArray | dict of DataArray
         A result of `analysis.psd`, or several by the names for the legend.
-    band : (float, float) | None
-        The frequencies to show (Hz). None is everything above 0, up to 100 Hz.
+    band : str | (float, float) | None
+        What to show: a name in `analysis.BANDS`, or edges in Hz.
+        None is everything above 0, up to 100 Hz.
     log : bool
         Whether the power axis is logarithmic.
     ax : Axes | None
@@ -102,7 +105,7 @@ def spectra(
     for spectrum in named.values():
         if "frequency" not in check_array("power", spectrum, 1, 2, 3).dims:
             raise ValueError(f"power needs a dimension 'frequency', got {spectrum.dims}.")
-    low, high = band or (1e-12, 100)
+    low, high = (1e-12, 100) if band is None else band_edges(band, np.inf)
     figure, ax = axes_for(ax)
     lines: list[Artist] = []
     for spectrum in named.values():
