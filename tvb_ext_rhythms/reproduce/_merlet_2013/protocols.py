@@ -83,7 +83,6 @@ def effects(
     `change` (%) is against rest under the same noise, and `p` is from Welch's t-test against
     rest under other noise. `p_rest` is that test between the two sets of rest trials.
     """
-    head.default_head().regional_field(PADS)  # solved here once, and not by every worker
     quiet = _powers([(0, 10)], repeats=2 * N_TRIALS, **where)[0]
     rest, other = quiet[:N_TRIALS], quiet[N_TRIALS:]
     power = _powers(conditions, repeats=N_TRIALS, store=store, **where)
