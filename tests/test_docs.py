@@ -14,7 +14,14 @@ import pytest
 import tvb_ext_rhythms
 
 ROOT = Path(__file__).parents[1]
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("connectomes/*.md")])
+PAGES = sorted(
+    [
+        ROOT / "README.md",
+        *ROOT.glob("docs/**/*.md"),
+        ROOT / "connectomes/README.md",
+        ROOT / "tutorials/README.md",
+    ]
+)
 
 
 def examples(page):
@@ -41,7 +48,8 @@ def write_own_connectome(folder):
     import numpy as np
 
     network = tvb_ext_rhythms.datasets.connectome("tvb68")
-    np.savetxt(folder / "weights.csv", np.rint(1000 * network.weights), "%d", ",")
+    counts = np.triu(np.rint(1000 * network.weights))  # as MRtrix writes them
+    np.savetxt(folder / "weights.csv", counts, "%d", ",")
     np.savetxt(folder / "lengths.csv", network.tract_lengths, delimiter=",")
     (folder / "labels.txt").write_text("\n".join(network.region_labels))
 

@@ -4,8 +4,6 @@ import functools
 import os
 from pathlib import Path
 
-import pooch
-
 from tvb_ext_rhythms._files import cache_folder
 
 _GITHUB = "https://raw.githubusercontent.com/"
@@ -44,6 +42,8 @@ def address(name: str) -> str:
 
 def fetch(name: str) -> Path:
     """Return the path of a file of the registry, with its hash checked."""
+    import pooch  # late: the connectomes that install with the package do not need it
+
     expected = registry()[name]
     if folder := os.environ.get("TVB_RHYTHMS_DATA"):
         own = Path(folder).expanduser() / name

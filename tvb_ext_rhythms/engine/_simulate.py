@@ -4,11 +4,11 @@ import weakref
 from typing import Any
 
 import numpy as np
-from tqdm.auto import tqdm
 from tvb.simulator.monitors import ProgressLogger
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms._checks import check_number, whole_steps
+from tvb_ext_rhythms._progress import progress_bar
 from tvb_ext_rhythms.engine._recorders import due_steps
 from tvb_ext_rhythms.engine._recording import Recording, check_periods
 from tvb_ext_rhythms.engine._results import time_series
@@ -84,13 +84,11 @@ def _steps(name: str, time: float, sim: Simulator) -> int:
 
 def _record(sim: Any, recording: Recording, n_discarded: int, n_steps: int, progress: bool) -> None:
     start, dt = sim.current_step, sim.integrator.dt
-    bar = tqdm(
-        desc="Simulating",
+    bar = progress_bar(
+        "Simulating",
+        show=progress,
         total=n_steps * dt / 1000,
         bar_format="{l_bar}{bar}| {n:.1f}/{total:.1f} s [{elapsed}<{remaining}]",
-        delay=2,
-        leave=False,
-        disable=None if progress else True,
     )
     before = sim.current_state.copy()
     try:
@@ -99,7 +97,7 @@ def _record(sim: Any, recording: Recording, n_discarded: int, n_steps: int, prog
                 check_finite(sim, sim.current_state, start + done)
                 if done > n_discarded:
                     recording.add(chunk)
-                bar.update(done * dt / 1000 - bar.n)
+                bar.update(min(done * dt / 1000, bar.total) - bar.n)
     except BaseException:
         if sim.current_step != start or not np.array_equal(before, sim.current_state):
             _broken_off.add(sim.history)

@@ -4,10 +4,9 @@ import os
 import re
 import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from tvb.datatypes.connectivity import Connectivity
 
@@ -21,6 +20,9 @@ from tvb_ext_rhythms.io._lists import read_labels, read_values
 from tvb_ext_rhythms.io._sources import Source, read_source
 from tvb_ext_rhythms.io._table import Matrix
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _RAW_COUNT = 100  # no usual normalisation leaves a weight this large
 _LONGEST_TRACT = (1, 1000)  # mm, from a mouse to well beyond a human
 _PLACEHOLDER = re.compile(r"(?:v|x|var|roi|region|node|column)?[ _]?([0-9]{1,9})", re.IGNORECASE)
@@ -33,7 +35,7 @@ def read_matrix(
     variable: str | None = None,
     triangle: str | None = None,
     decimal: str | None = None,
-) -> xr.DataArray:
+) -> "xr.DataArray":
     """Read a square matrix of regions, such as functional connectivity.
 
     Parameters
@@ -157,7 +159,9 @@ def _read(
         return read_source(existing(path), role, variable, decimal)
 
 
-def _as_labelled(values: NDArray[np.float64], labels: list[str]) -> xr.DataArray:
+def _as_labelled(values: NDArray[np.float64], labels: list[str]) -> "xr.DataArray":
+    import xarray as xr  # late: every preset reads a connectome, and should not wait for this
+
     return xr.DataArray(values, coords={"region": labels, "other_region": labels})
 
 
@@ -196,7 +200,7 @@ def _lengths(lengths: Any, n: int, decimal: str | None) -> Matrix:
         return Matrix(np.full((n, n), values))
     if values.ndim != 2 or len(values) != values.shape[1]:
         raise ValueError(f"lengths must be a square matrix, got shape {values.shape}.")
-    if isinstance(lengths, xr.DataArray) and lengths.dims[0] in lengths.coords:
+    if hasattr(lengths, "coords") and lengths.dims[0] in lengths.coords:
         own = [str(label) for label in lengths[lengths.dims[0]].values]
         if own != check_labels(None, len(own), "regions"):
             return Matrix(in_order("lengths", lengths, own), own)
