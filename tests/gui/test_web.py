@@ -336,9 +336,8 @@ def test_after_a_restart_with_tvbs_own_start_everything_opens(gui, analyses, scr
     open_in_viewer(gui, "tacs", "TimeSeriesEEG", "Time Series Visualizer (SVG/d3)")
     gui.page.locator("svg >> text=Cz").first.wait_for(state="attached")
     open_in_viewer(gui, analyses["plv"], "CorrelationCoefficients", "Matrix Visualizer")
-    assert gui.page.locator("canvas").count()
-    gui.go("/flow/step_analyzers")
-    screenshot(gui.page, "gui-analyzers")
+    gui.page.locator("svg rect").nth(68 * 68 - 1).wait_for(state="attached")
+    screenshot(gui.page, "gui-plv")
 
 
 def test_a_run_with_scalp_eeg_can_be_deleted_with_its_sensors(gui):
