@@ -222,8 +222,11 @@ def products(a: Array, b: Array) -> Array:
 
 def standardised(data: Array) -> Array:
     """Return the rows with mean 0 and variance 1; a constant row becomes 0."""
-    centred = data - data.mean(axis=-1, keepdims=True)
-    return np.asarray(centred / spread(centred))
+    result = np.empty(data.shape)
+    for part in pieces(len(data), 32 * data.shape[-1]):
+        centred = data[part] - data[part].mean(axis=-1, keepdims=True)
+        np.divide(centred, spread(centred), out=result[part])
+    return result
 
 
 def spread(data: Array) -> Array:

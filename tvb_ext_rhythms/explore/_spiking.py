@@ -1,6 +1,7 @@
 """The network of spiking cells that the AdEx mean field stands for."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -144,7 +145,8 @@ def _run_worker(settings: dict[str, Any], n_bins: int) -> tuple[NDArray[Any], ..
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as errors:
         result = Path(folder) / "spikes.npz"
         command = [sys.executable, "-P", str(_WORKER), json.dumps(settings), str(result)]
-        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors) as worker:
+        env = os.environ | {"TMPDIR": folder}  # a Brian2 that is stopped leaves its logs behind
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=errors, env=env) as worker:
             try:
                 for _ in progress_bar("Spiking", worker.stdout, total=n_bins):
                     pass
