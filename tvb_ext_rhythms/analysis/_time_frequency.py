@@ -1,7 +1,6 @@
 """Power and frequency as they change over time."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import scipy.signal
@@ -120,11 +119,11 @@ def instantaneous_frequency(
     check_option("method", method, ["hilbert", "cycles"])
     signal = read_signal(ts, variable, regions)
     filtered = butterworth_filtered(signal, band)
-    rates: Callable[..., Any] = _turn_rates if method == "cycles" else np.gradient
     values = np.empty(filtered.shape[1:])
     for row, real in zip(values, filtered.swapaxes(0, 1), strict=True):
         turns = np.unwrap(np.arctan2(quadrature(real), real)) / (2 * np.pi)
-        row[:] = np.mean([rates(trial) for trial in turns], axis=0) * signal.rate
+        rates = [_turn_rates(each) if method == "cycles" else np.gradient(each) for each in turns]
+        row[:] = np.mean(rates, axis=0) * signal.rate
     values[signal.flat()] = np.nan
     return signal.per_channel(values, "frequency", "Frequency", "Hz", time=signal.times)
 
