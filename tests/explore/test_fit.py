@@ -41,7 +41,7 @@ def test_a_rate_is_recovered_from_an_alpha_spectrum(fitted):
 def test_two_rates_are_recovered_from_a_gamma_resonance():
     active = functools.partial(node, I_o=1.5)
     truth = {"a_e": 0.05, "a_i": 0.07}
-    signal = simulate(active(**truth, seed=99), 200_000, 1_000).data.ravel()
+    signal = simulate(active(**truth, seed=99), 1_000_000, 1_000).data.ravel()
     frequencies, power = scipy.signal.welch(1e-13 * signal, 1000, nperseg=500)
     bounds = dict.fromkeys(truth, (0.01, 0.1))
     options = {"seed": 0, "duration": 60_000, "evaluations": 200}

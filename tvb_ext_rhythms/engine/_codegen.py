@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import llvmlite.binding as llvm
+import numba
 from llvmlite import ir
 
 from tvb_ext_rhythms.engine._tracing import COMPARISONS, Graph, Kind, Node, NotCompilable, Program
@@ -49,8 +50,7 @@ class Kernel:
 
 
 def _target() -> Any:
-    from numba import config
-
+    config: Any = numba.config
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     # Numba's settings for another processor apply here too.

@@ -137,7 +137,7 @@ def _sum_level(edges: Edges, level: int, step: int, column: int, first: int, end
 
 
 @compiled_in_place
-def sum_blocks(edges: Edges, step: int, column: int, all_levels: bool) -> None:
+def sum_blocks(edges: Edges, step: int, column: int, all_levels: bool | np.bool_) -> None:
     """Add the blocks that start at `step`, or all that contain it."""
     if all_levels or step % LONGEST_BLOCK == 0:
         edges.sums.fill(0)

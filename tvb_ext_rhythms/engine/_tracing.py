@@ -138,7 +138,7 @@ class Traced(NDArrayOperatorsMixin):
         """Return a number as a truth value."""
         return self if self.kind == "bool" else self != 0
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:  # type: ignore[override]
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         name, graph = ufunc.__name__, self.graph
         if method == "__call__" and list(options) == ["out"]:  # `x += y`
             (target,) = options["out"]

@@ -103,7 +103,7 @@ def _check_coupling(coupling: Any, model: str, sizes: tuple[int, ...]) -> None:
 
 def _check_noise(nsig: NDArray[np.float64], n_variables: int, sizes: tuple[int, ...]) -> None:
     check_number("nsig", finite_array("nsig", nsig).min(), at_least=0)
-    shapes = {(n_variables,), *((size,) for size in sizes)}
+    shapes: set[tuple[int, ...]] = {(n_variables,), *((size,) for size in sizes)}
     shapes |= {(n_variables, size) for size in sizes[1:]}
     shapes |= {(rows, size, 1) for rows in (1, n_variables) for size in sizes}
     if nsig.shape not in shapes:

@@ -138,7 +138,7 @@ class Wiring:
                 f"{type(self.model).__name__} has delays within a node, and TVB keeps no past for "
                 "the vertices of a surface. Simulate it on regions."
             )
-        vars(self.model).pop("_earliest", None)
+        self.model._earliest = None
         if self.sim.initial_conditions is not None:
             steps.append(len(self.sim.initial_conditions) - 1)
             self.model._earliest = self.sim.initial_conditions[0]

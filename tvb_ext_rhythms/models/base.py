@@ -58,6 +58,7 @@ class RhythmModel(Model):
     state_variables: tuple[str, ...]
     state_variable_range: Mapping[str, NDArray[np.float64]] = {}
     _configuring = False
+    _earliest: Any = None
 
     def __init__(self, **parameters: Any) -> None:
         for name in parameters:
@@ -120,7 +121,7 @@ class RhythmModel(Model):
     def initial_for_simulator(self, integrator: Any, shape: Sequence[int]) -> NDArray[Any]:
         past = self.initial(integrator.dt, shape)
         # Before the first row of any initial_conditions, the state is taken to be that row.
-        earliest = vars(self).pop("_earliest", None)
+        earliest, self._earliest = self._earliest, None
         if earliest is not None and earliest.shape == past.shape[1:]:
             past[:] = earliest
         return past

@@ -35,7 +35,9 @@ class _Term:
 
     def weights(self, connectivity: Connectivity) -> NDArray[np.float64]:
         labels = list(connectivity.region_labels)
-        amplitude = self.amplitude(connectivity) if callable(self.amplitude) else self.amplitude
+        amplitude: Any = self.amplitude
+        if callable(amplitude):
+            amplitude = amplitude(connectivity)
         if self.regions is None:
             return self.scale * per_region("amplitude", amplitude, labels)
         targets = region_indices("regions", self.regions, labels)

@@ -23,6 +23,7 @@ class Waveform(TemporalApplicableEquation):
     """
 
     defaults: dict[str, float] = {}
+    parameters: dict[str, Any]
     equation = Attr(field_type=str, default="", required=False)
 
     def __init__(self, **settings: Any) -> None:
