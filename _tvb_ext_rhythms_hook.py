@@ -8,6 +8,10 @@ TVB_RHYTHMS_NO_HOOK=1 to switch it off.
 import os
 import sys
 
+TYPE_CHECKING = False  # importing typing would slow every interpreter's start
+if TYPE_CHECKING:
+    from typing import Any
+
 # The module to extend -> the function in tvb_ext_rhythms.gui that is given it, once it has run
 # and before anything can import a name from it.
 EXTENSIONS = {
@@ -26,7 +30,7 @@ EXTENSIONS = {
 extended: set[str] = set()
 
 
-def _extend(module):
+def _extend(module: "Any") -> None:
     name = module.__name__
     try:
         from importlib import import_module
@@ -46,13 +50,13 @@ def _extend(module):
 
 
 class _Loader:
-    def __init__(self, loader):
+    def __init__(self, loader: "Any") -> None:
         self._loader = loader
 
-    def __getattr__(self, name):
+    def __getattr__(self, name: str) -> "Any":
         return getattr(self._loader, name)
 
-    def exec_module(self, module):
+    def exec_module(self, module: "Any") -> None:
         module.__spec__.loader = module.__loader__ = self._loader
         self._loader.exec_module(module)
         _extend(module)
@@ -60,7 +64,7 @@ class _Loader:
 
 class _Finder:
     @classmethod
-    def find_spec(cls, name, path=None, target=None):
+    def find_spec(cls, name: str, path: "Any" = None, target: "Any" = None) -> "Any":
         if name not in EXTENSIONS:
             return None
         # Only those further down, or two plugins that work this way would call each other forever.
