@@ -99,7 +99,9 @@ class Jacobian:
     @functools.cached_property
     def _distinct_delays(self) -> tuple[Array, Array]:
         """The network's delays without repeats, and each connection's position among them."""
-        return np.unique(np.where(self.weights != 0, self.network.delays, 0), return_inverse=True)
+        delays = np.where(self.weights != 0, self.network.delays, 0)
+        distinct, positions = np.unique(delays, return_inverse=True)
+        return distinct, positions.reshape(delays.shape)  # NumPy 1 returns them flat
 
 
 class Response:
