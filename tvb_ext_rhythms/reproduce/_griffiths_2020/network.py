@@ -191,7 +191,7 @@ def _meg_claims(section: Section, aec: dict[str, xr.DataArray]) -> None:
                 above=0.1,
                 measure="r with MEG, active − idle",
                 note="Unstructured matrices reach an r of several hundredths, hence the margin. "
-                f"The active model reaches {float(driven.mean()):.2f}; closeness of the regions, "
+                f"The active model reaches {float(driven.mean()):z.2f}; closeness of the regions, "
                 f"with no model, reaches {baseline['gamma']:.2f}.",
             )
         )
