@@ -32,7 +32,7 @@ def _in_tvb(sim, model, coupling, nsig, duration, start=0.0, **description):
     from tvb.simulator.noise import Additive
     from tvb.simulator.simulator import Simulator
 
-    network = connectome.copy(sim.connectivity)
+    network, nsig = connectome.copy(sim.connectivity), np.atleast_1d(np.squeeze(nsig))
     network.set_idelays(sim.integrator.dt)
     shape = (network.horizon, model.nvar, network.number_of_regions, 1)
     theirs = Simulator(

@@ -67,6 +67,7 @@ def compile_program(program: Program, width: int, lanes: int) -> Kernel:
     module = ir.Module()
     signature = ir.FunctionType(ir.VoidType(), [_DOUBLE.as_pointer()] * 3)
     function = ir.Function(module, signature, "kernel")
+    function.attributes.alignstack = 64  # or vectors set aside there straddle cache lines
     for argument in function.args:
         argument.add_attribute("noalias")
     entry, body, end = (function.append_basic_block(name) for name in ("entry", "body", "end"))

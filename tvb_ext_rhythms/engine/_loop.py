@@ -70,18 +70,23 @@ def _call(typing: Any, kernel: Any, workspace: Any, scalars: Any, per_step: Any)
 
 
 @intrinsic(prefer_literal=True)
-def _add_team(typing: Any, block: Any, addresses: Any, team: Any) -> Any:
-    """Add ``weights[e] * now[offsets[e]:][:block]`` to its target's sums, for a team's edges."""
+def _add_teams(typing: Any, block: Any, addresses: Any, teams: Any) -> Any:
+    """Add ``weights[e] * now[offsets[e]:][:block]`` to its target's sums, for the teams' edges."""
     size, n_members = block.literal_value, team_size(block.literal_value)
     single, double, whole, index = ir.FloatType(), ir.DoubleType(), ir.IntType(32), ir.IntType(64)
     vector, wide = ir.VectorType(single, size), ir.VectorType(double, size)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rows = cgutils.unpack_tuple(builder, arguments[2])
+        with cgutils.for_range_slice(builder, *rows) as (row, _):
+            emit_team(builder, arguments[1], builder.inttoptr(row, whole.as_pointer()))
+        return context.get_dummy_value()
+
+    def emit_team(builder: Any, addresses: Any, row: Any) -> None:
         sums, now, offsets, weights = (
-            builder.inttoptr(builder.extract_value(arguments[1], k), element.as_pointer())
+            builder.inttoptr(builder.extract_value(addresses, k), element.as_pointer())
             for k, element in enumerate((double, single, whole, single))
         )
-        row = builder.inttoptr(arguments[2], whole.as_pointer())
 
         def entry(array: Any, position: Any) -> Any:
             return builder.load(builder.gep(array, [position]))
@@ -101,14 +106,14 @@ def _add_team(typing: Any, block: Any, addresses: Any, team: Any) -> Any:
             place = builder.bitcast(place, wide.as_pointer())
             more = builder.fpext(builder.load(total), wide)
             builder.store(builder.fadd(builder.load(place, align=8), more), place, align=8)
-        return context.get_dummy_value()
 
-    return types.void(block, types.UniTuple(types.int64, 4), types.int64), emit
+    numbers = [types.UniTuple(types.int64, count) for count in (4, 3)]
+    return types.void(block, *numbers), emit
 
 
 @compiled_in_place
-def _sum_level(edges: Edges, level: int, step: int, column: int, first: int, end: int) -> None:
-    """Add the block that contains `step`, whose column in `sent` is given, for some teams."""
+def _sum_level(edges: Edges, level: int, step: int, column: int) -> None:
+    """Add the block that contains `step`, whose column in `sent` is given."""
     block = LONGEST_BLOCK >> level
     late = step & (block - 1)
     addresses = (
@@ -117,23 +122,24 @@ def _sum_level(edges: Edges, level: int, step: int, column: int, first: int, end
         np.int64(edges.offsets.ctypes.data),
         np.int64(edges.weights.ctypes.data),
     )
-    for row in range(first, end):
-        team = np.int64(edges.teams.ctypes.data) + row * edges.teams.strides[0]
-        # A vector's length must be known when it is compiled.
-        if block == 1:
-            _add_team(1, addresses, team)
-        elif block == 2:
-            _add_team(2, addresses, team)
-        elif block == 4:
-            _add_team(4, addresses, team)
-        elif block == 8:
-            _add_team(8, addresses, team)
-        elif block == 16:
-            _add_team(16, addresses, team)
-        elif block == 32:
-            _add_team(32, addresses, team)
-        else:
-            _add_team(64, addresses, team)
+    first, end = edges.level_starts[level], edges.level_starts[level + 1]
+    start, stride = np.int64(edges.teams.ctypes.data), edges.teams.strides[0]
+    teams = (start + first * stride, start + end * stride, stride)
+    # A vector's length must be known when it is compiled.
+    if block == 1:
+        _add_teams(1, addresses, teams)
+    elif block == 2:
+        _add_teams(2, addresses, teams)
+    elif block == 4:
+        _add_teams(4, addresses, teams)
+    elif block == 8:
+        _add_teams(8, addresses, teams)
+    elif block == 16:
+        _add_teams(16, addresses, teams)
+    elif block == 32:
+        _add_teams(32, addresses, teams)
+    else:
+        _add_teams(64, addresses, teams)
 
 
 @compiled_in_place
@@ -142,9 +148,8 @@ def sum_blocks(edges: Edges, step: int, column: int, all_levels: bool | np.bool_
     if all_levels or step % LONGEST_BLOCK == 0:
         edges.sums.fill(0)
     for level in range(len(edges.level_starts) - 1):
-        first, end = edges.level_starts[level], edges.level_starts[level + 1]
-        if first < end and (all_levels or step & ((LONGEST_BLOCK >> level) - 1) == 0):
-            _sum_level(edges, level, step, column, first, end)
+        if all_levels or step & ((LONGEST_BLOCK >> level) - 1) == 0:
+            _sum_level(edges, level, step, column)
 
 
 @compiled_in_place

@@ -61,7 +61,8 @@ class Step:
             state = self._advanced(state, graph.row(network), forcing)
             stores = dict(zip(state_rows, state, strict=True))
             stores.update(zip(observed, sim.model._observed(sim.model._state(state)), strict=True))
-            step = graph.program({**stores, fault: sum(value - value for value in state)})
+            # Zero times anything but a finite number is NaN.
+            step = graph.program({**stores, fault: sum(0.0 * value for value in state)})
         except (TypeError, AttributeError) as error:
             # The same code has just run on arrays, so it is the stand-ins that it cannot take.
             raise NotCompilable(f"the model is not written element by element ({error})") from error

@@ -16,6 +16,7 @@ from tvb_ext_rhythms.noise._stream import standard_normal
 
 # Adding this leaves the nearest whole number in the low bits of a float.
 _ROUNDER = 1.5 * 2.0**52
+_HALF_ROUNDER = _ROUNDER + 1022  # which leaves there the exponent of half that power of two
 _EXPONENT_SHIFT = np.uint64(52)
 _SIGN_SHIFT = np.uint64(63)
 # Constants in parts, of which the first are short enough for exact products.
@@ -47,12 +48,12 @@ def exp(x: Any) -> Any:
     """Return e**x. Below -708 it stays at about 3e-308, which keeps clear of slow subnormals."""
     x = np.where(x < -708.0, -708.0, x)
     x = np.where(x > 710.0, 710.0, x)
-    rounded = x * (1 / math.log(2)) + _ROUNDER
-    power = rounded - _ROUNDER
+    rounded = x * (1 / math.log(2)) + _HALF_ROUNDER
+    power = rounded - _HALF_ROUNDER
     rest = x - power * _LN2[0] - power * _LN2[1]
     # Twice the series times half the power of two, which exists even where the result overflows.
     series = polynomial(rest, _economised(_TWICE_EXP, (-0.3466, 0.3466), 10))
-    half_scale = (rounded.view(np.uint64) + np.uint64(1022)) << _EXPONENT_SHIFT
+    half_scale = rounded.view(np.uint64) << _EXPONENT_SHIFT
     return series * half_scale.view(np.float64)
 
 
