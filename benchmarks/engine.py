@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 from tvb_ext_rhythms import FastSimulator, connectome, datasets, models, noise, presets, simulate
 from tvb_ext_rhythms.datasets._fetch import fetch
 
-AGREEMENT = 0.1  # of the mean and of the standard deviation, where the model is the same
+AGREEMENT = 0.1  # where the model is the same
 
 
 def dense_jansen_rit(scheme):
@@ -125,7 +125,11 @@ def statistics_agree(ours, theirs):
         (stretches.std(axis=1).mean(), theirs.std(axis=0).mean()),
     ]
     line = "      mean {:.4g} and {:.4g}; s.d. {:.4g} and {:.4g}".format(*np.ravel(pairs))
-    return verdict(line, all(abs(a / b - 1) < AGREEMENT for a, b in pairs))
+    (our_mean, their_mean), (our_spread, their_spread) = pairs
+    # The mean of a short stretch of an oscillation is only as certain as its swing is small.
+    size = max(abs(their_mean), their_spread)
+    errors = abs(our_mean - their_mean) / size, abs(our_spread / their_spread - 1)
+    return verdict(line, max(errors) < AGREEMENT)
 
 
 def main(words):

@@ -1,8 +1,9 @@
 """One run of the compiled loop, which keeps the Simulator's state, history and clock current."""
 
 import ctypes
+import functools
 import sys
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,8 @@ class Run:
         self._at_step = self._column = -1
 
         n_regions, n_observed = sim.number_of_nodes, len(sim.model.variables_of_interest)
-        self.chunk_steps = max(1, _VALUES_PER_CHUNK // (n_observed * n_regions))
+        n_values = _VALUES_PER_CHUNK * (8 if len(self._edges) > 1 else 1)  # threads wake slowly
+        self.chunk_steps = max(1, n_values // (n_observed * n_regions))
         self._observed = np.empty((self.chunk_steps, n_observed, n_regions))
         watched = any(isinstance(monitor, AfferentCoupling) for monitor in sim.monitors)
         self._afferent = np.empty((self.chunk_steps if watched else 0, n_regions))
@@ -96,12 +98,21 @@ class Run:
         ]
         if len(calls) == 1:
             return _loop.advance(*calls[0])
-        with ThreadPoolExecutor(len(calls)) as pool:
-            try:
-                futures = [pool.submit(_loop.advance, *call) for call in calls]
-                return [future.result() for future in futures][-1]
-            finally:
-                self._exchange.last_step[:] = -1  # so that none waits for one that never began
+        others = []
+        try:
+            others = [self._pool.submit(_loop.advance, *call) for call in calls[1:]]
+            reached = _loop.advance(*calls[0])
+            for other in others:
+                other.result()
+            return reached
+        finally:
+            self._exchange.last_step[:] = -1  # so that none waits for one that never began
+            wait(others)
+
+    @functools.cached_property
+    def _pool(self) -> ThreadPoolExecutor:
+        # Kept for the run: a new thread starts on its parent's core, and takes a while to move.
+        return ThreadPoolExecutor(len(self._edges) - 1)
 
     def _seen_by(self, monitor: Any, n_steps: int) -> NDArray[np.float64]:
         if isinstance(monitor, AfferentCoupling):
