@@ -48,7 +48,7 @@ def run(
     given = {name: value for name, value in options.items() if value is not None}
     if unused := given.keys() - inspect.signature(experiments).parameters.keys():
         raise ValueError(
-            f"{paper} has no large grid: it runs whole on one core. Leave out {min(unused)}."
+            f"{paper} has no large grid: its default run is the whole. Leave out {min(unused)}."
         )
     report: Report = experiments(quick, **given)
     return report

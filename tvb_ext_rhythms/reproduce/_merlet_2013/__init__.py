@@ -11,7 +11,6 @@ from tvb_ext_rhythms.reproduce._report import Report
 def run(
     quick: bool = False,
     *,
-    full: bool = False,
     workers: int | None = None,
     client: Any = None,
     store: PathLike | None = None,
@@ -22,8 +21,6 @@ def run(
     ----------
     quick : bool
         Try fewer frequencies and gains, each with the same 20 trials.
-    full : bool
-        Changes nothing, since the default run is the paper's whole protocol.
     workers, client, store
         As in `explore.sweep`. A quick run uses this process unless told otherwise.
     """
