@@ -116,7 +116,8 @@ def test_reproduce_all_gives_one_page_over_the_five_papers(command, tmp_path):
 
 def test_ctrl_c_ends_a_long_run_and_leaves_no_file(tmp_path):
     script = (
-        "import sys; from tvb_ext_rhythms import cli, presets, simulate;"
+        "import signal, sys; from tvb_ext_rhythms import cli, presets, simulate;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"  # a background job ignores it
         "simulate(presets.goldman_2023(), 1); print(flush=True); sys.exit(cli.main())"
     )
     line = [sys.executable, "-c", script, "run", "goldman_2023", "--discard", "1e9"]
