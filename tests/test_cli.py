@@ -1,3 +1,4 @@
+import functools
 import json
 import re
 import signal
@@ -104,14 +105,21 @@ def test_the_demo_prints_the_two_peaks_and_shows_five_mechanisms(command, tmp_pa
     assert (tmp_path / "results/demo.png").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.paper
-def test_reproduce_all_gives_one_page_over_the_five_papers(command, tmp_path):
+def test_reproduce_all_gives_one_page_over_the_five_papers(command, tmp_path, monkeypatch):
+    def experiments(paper, quick):  # the real ones are run by each paper's own tests
+        report = reproduce.Report(paper, paper.title(), quick=quick)
+        report.section("Rest").claim(reproduce.Claim("Alpha", paper="10 Hz", ours=8, above=9))
+        return report
+
+    for paper in cli.PAPERS:
+        stand_in = functools.partial(experiments, paper)
+        monkeypatch.setattr(f"tvb_ext_rhythms.reproduce._{paper}.run", stand_in)
     assert command("reproduce all --quick")[0] == 0
     page = (tmp_path / "results/all.html").read_text(encoding="utf-8")
     for paper in cli.PAPERS:
         table = json.loads((tmp_path / f"results/{paper}.json").read_text(encoding="utf-8"))
         assert f'<article id="{paper}">' in page
-        assert {"holds", "does not hold"} <= {claim["verdict"] for claim in table["claims"]}
+        assert (table["quick"], table["claims"][0]["verdict"]) == (True, "does not hold")
 
 
 def test_ctrl_c_ends_a_long_run_and_leaves_no_file(tmp_path):

@@ -53,7 +53,7 @@ class Shells:
             return centre[None]
         normal = scalp.normal_around(centre, max(size) / 2)
         on_top = abs(normal[2]) > 0.95  # where every direction is horizontal
-        across = unit(np.cross([0, 1, 0] if on_top else [0, 0, 1], normal))
+        across = unit(np.cross([0, 1, 0] if on_top else [0, 0, 1], normal).astype(float))
         counts = np.ceil(np.divide(size, _PAD_SPACING)).astype(int)
         cells = (np.indices(tuple(counts)).reshape(2, -1).T + 0.5) / counts - 0.5
         return scalp.snap(centre + (cells * size) @ np.array([across, np.cross(normal, across)]))
