@@ -67,3 +67,10 @@ def test_without_ipywidgets_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "ipywidgets", None)
     with pytest.raises(ImportError, match=r"tvb-ext-rhythms\[notebook\]"):
         Explorer()
+
+
+def test_the_picture_does_not_depend_on_what_was_shown_before():
+    used = Explorer("cabrera_2023", duration=2000)
+    used._menu.value = "griffiths_2020"
+    used.sliders["I_o"].value = 1.5
+    assert used._picture.value == Explorer(duration=2000, I_o=1.5)._picture.value

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tvb_ext_rhythms import analysis, plots, presets, simulate
@@ -75,6 +76,7 @@ class Explorer:
         self._picture = widgets.Image(format="png", layout={"max_width": "990px"})
         self._caption = widgets.HTML()
         self.widget = widgets.VBox([self._menu, self._controls, self._picture, self._caption])
+        self._figure = _new_figure()
         self.result: Any = None
         self._start(sliders, arguments)
         self._show(*self._run())  # a mistake in the call is raised here, not shown in the caption
@@ -153,9 +155,9 @@ class Explorer:
         return result, list(dict.fromkeys(str(warning.message) for warning in caught))
 
     def _show(self, series: Any, remarks: list[str]) -> None:
-        figure, finding = _draw(series)
+        finding = _draw(series, self._figure)
         picture = io.BytesIO()
-        figure.savefig(picture, format="png", pil_kwargs={"compress_level": 1})
+        self._figure.savefig(picture, format="png", pil_kwargs={"compress_level": 1})
         self.result = series
         self._picture.value = picture.getvalue()
         self._picture.layout.visibility = "visible"
@@ -170,32 +172,48 @@ class Explorer:
         return f"presets.{self._menu.value}({', '.join(shown)})"
 
 
-def _draw(series: Any) -> tuple[Figure, str]:
-    """Return the three panels, and a line on the spectrum."""
+def _new_figure() -> Figure:
     # Drawing takes longer than simulating, hence a fixed layout, few ticks and no formulas.
     figure = Figure(figsize=(11, 3.2), dpi=90)
-    places = ((0.13, 0.16, 0.24, 0.8), (0.51, 0.16, 0.18, 0.8), (0.72, 0.16, 0.2, 0.8))
-    traces, spectrum, matrix = (style(figure.add_axes(place)) for place in places)
+    for place in ((0.13, 0.16, 0.24, 0.8), (0.51, 0.16, 0.18, 0.8), (0.72, 0.16, 0.2, 0.8)):
+        figure.add_axes(place)
+    return figure
+
+
+def _emptied(ax: Axes) -> Axes:
+    """Remove what was plotted. `Axes.clear` would drop the ticks too, which are slow to make."""
+    for artist in [*ax.lines, *ax.collections, *ax.images, *ax.texts, *ax.patches]:
+        artist.remove()
+    ax.relim()
+    ax.set(autoscale_on=True, visible=True)
+    return style(ax)
+
+
+def _draw(series: Any, figure: Figure) -> str:
+    """Fill the three panels, and return a line on the spectrum."""
+    traces, spectrum, matrix = map(_emptied, figure.axes)
     n_channels, end = series.data.shape[2], series.time[-1]
     shown = np.linspace(0, n_channels - 1, min(n_channels, _N_TRACES)).astype(int)
     plots.traces(series, shown, window=(max(end - 2000, series.time[0]), end), ax=traces)
     signal = series.data[:, 0]
     moving = np.ptp(signal, axis=(0, 2)) > 1e-9 * np.abs(signal).max()
     if not moving.any():
-        spectrum.remove()
-        matrix.remove()
-        return figure, "The network is at rest: there is no rhythm."
+        spectrum.set_visible(False)
+        matrix.set_visible(False)
+        return "The network is at rest: there is no rhythm."
     power = analysis.psd(series, regions=moving).sel(frequency=slice(*_BAND))
     plots.spectra(power, ax=spectrum)
     spectrum.minorticks_off()
     spectrum.yaxis.set_major_formatter("{x:.0e}")
     if moving.sum() > 1:
         correlation = analysis.pearson_fc(series, regions=moving)
-        plots.matrix(correlation, labels=False, limits=(-1, 1), ax=matrix)
+        plots.matrix(
+            correlation, labels=False, limits=(-1, 1), colorbar=not matrix.child_axes, ax=matrix
+        )
     else:
-        matrix.remove()
+        matrix.set_visible(False)
     mean = power.mean(power.dims[:1])
-    return figure, f"The mean spectrum is highest at {mean.idxmax().item():g} Hz."
+    return f"The mean spectrum is highest at {mean.idxmax().item():g} Hz."
 
 
 def _ipywidgets() -> Any:
