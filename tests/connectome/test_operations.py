@@ -120,7 +120,7 @@ def test_edges_run_from_column_to_row():
 
 def test_graph_measures_of_a_chain():
     measures = connectome.graph_measures(connectome.from_arrays([[0, 2, 0], [2, 0, 3], [0, 3, 0]]))
-    assert_allclose(measures.to_array(), [[0.5, 1, 0.5], [2, 5, 3], [0, 1, 0], [1, 2 / 3, 1]])
+    assert_allclose(measures.to_dataarray(), [[0.5, 1, 0.5], [2, 5, 3], [0, 1, 0], [1, 2 / 3, 1]])
 
 
 def test_copy_takes_an_unconfigured_connectivity_and_shares_nothing():

@@ -1,5 +1,6 @@
 """What all presets share: checking their common arguments and configuring the Simulator."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, TypeAlias, TypeVar
 
@@ -63,7 +64,8 @@ _COMMON_DOC = """speed : float
 
 def common_arguments(preset: F) -> F:
     """Fill "{common}" in a preset's docstring with the arguments that all presets take."""
-    preset.__doc__ = (preset.__doc__ or "").replace("{common}", _COMMON_DOC)
+    common = inspect.cleandoc(_COMMON_DOC)
+    preset.__doc__ = inspect.cleandoc(preset.__doc__ or "").replace("{common}", common)
     return preset
 
 

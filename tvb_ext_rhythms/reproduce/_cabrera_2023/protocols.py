@@ -199,7 +199,7 @@ def network_features() -> xr.DataArray:
     measures["strength"] = measures.strength / measures.strength.max()
     patterns = {"All regions": "*", "Thalamus": "Thal*", "Cerebellum": "Cerebelum_*"}
     means = [
-        measures.sel(region=connectome.find(average, pattern)).mean().to_array("measure")
+        measures.sel(region=connectome.find(average, pattern)).mean().to_dataarray("measure")
         for pattern in patterns.values()
     ]
     return xr.concat(means, xr.DataArray(list(patterns), dims="group"))
