@@ -48,7 +48,10 @@ class Store:
             raise FileNotFoundError(f"There is no store at {self.path}.")
         with self._explaining():
             self._db = sqlite3.connect(
-                self.path.absolute(), _LOCK_TIMEOUT_S, isolation_level=None, check_same_thread=False
+                self.path.absolute(),
+                timeout=_LOCK_TIMEOUT_S,
+                isolation_level=None,
+                check_same_thread=False,
             )
         self._keys: list[str] = []
         # A commit waits some 10 ms for the disk, during which the next point can be computed.

@@ -82,6 +82,7 @@ def _matlab(content: bytes, version: int) -> Arrays:
         warnings.simplefilter("error")  # SciPy only warns of a variable that it cannot read
         if version == 5:
             _check_matlab_5(content)
+        warnings.simplefilter("ignore", DeprecationWarning)  # of SciPy's future, not of the file
         variables = scipy.io.loadmat(BytesIO(content), simplify_cells=True)
         return dict(_flattened({k: v for k, v in variables.items() if not k.startswith("__")}))
 
