@@ -108,3 +108,11 @@ def test_a_processor_without_wide_vectors_gives_the_same_run(tmp_path):
     subprocess.run([sys.executable, "-c", script, tmp_path / "run.npy"], env=generic, check=True)
     here = simulate(presets.griffiths_2020(I_o=1.5, seed=0), 300).data
     assert_allclose(np.load(tmp_path / "run.npy"), here, atol=1e-6)
+
+
+def test_a_parameters_value_does_not_change_the_program():
+    simulate(presets.griffiths_2020(I_o=1.23), 1)
+    compiled_so_far = compile_program.cache_info().misses
+    for same_as_another in (0, 0.05, 0.5):
+        simulate(presets.griffiths_2020(I_o=same_as_another), 1)
+    assert compile_program.cache_info().misses == compiled_so_far

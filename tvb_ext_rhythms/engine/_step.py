@@ -48,7 +48,8 @@ class Step:
 
     def __init__(self, sim: Any, forcing: Forcing, n_parts: int) -> None:
         self._sim = sim
-        self._graph = graph = Graph(sim.number_of_nodes)
+        parameters = [getattr(sim.model, name) for name in sim.model.parameter_names]
+        self._graph = graph = Graph(sim.number_of_nodes, parameters)
         self._delays: list[tuple[int, int, NDArray[np.int64]]] = []
         state_rows = graph.reserve(sim.model.nvar)
         network, fault, sent = graph.reserve(3)

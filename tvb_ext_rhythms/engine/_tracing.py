@@ -4,6 +4,7 @@ Code is called with `Traced` stand-ins for its arrays. Whatever it computes from
 such as a product of parameters, is computed once by NumPy and enters the graph as a constant.
 """
 
+from collections.abc import Iterable
 from typing import Any, Literal, NamedTuple, NoReturn
 
 import numpy as np
@@ -47,15 +48,20 @@ class Program(NamedTuple):
 
 
 class Graph:
-    """Operations on the rows of a workspace, which has one column per region."""
+    """Operations on the rows of a workspace, which has one column per region.
 
-    def __init__(self, n_regions: int = 1) -> None:
+    Equal constants are stored once, except `parameters`: were two merged whenever their values
+    met, the program would change and be compiled again.
+    """
+
+    def __init__(self, n_regions: int = 1, parameters: Iterable[NDArray[Any]] = ()) -> None:
+        self._parameters = {id(array): array for array in parameters}
         self.n_regions = n_regions
         self.n_rows = 0
         self.scalars: list[NDArray[Any]] = []
         self.constant_rows: dict[int, NDArray[Any]] = {}
         self._nodes: dict[Node, int] = {}
-        self._constants: dict[tuple[str, bytes], Traced] = {}
+        self._constants: dict[tuple[str, bytes | int], Traced] = {}
 
     def node(
         self, operation: str, kind: Kind, *arguments: "Traced", detail: Any = None
@@ -87,7 +93,7 @@ class Graph:
             return self.node("literal", "float", detail=float(value))
         kind: Kind = "bits" if value.dtype == np.uint64 else "float"
         array = value.ravel() if kind == "bits" else value.astype(float, casting="safe").ravel()
-        key = (kind, array.tobytes())
+        key = (kind, id(value) if id(value) in self._parameters else array.tobytes())
         if key not in self._constants:
             self._constants[key] = self._new_constant(array.view(np.float64), kind)
         return self._constants[key]
