@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 from tvb_ext_rhythms import presets, simulate
 from tvb_ext_rhythms.engine._codegen import compile_program
+from tvb_ext_rhythms.engine._memory import in_lanes
 from tvb_ext_rhythms.engine._tracing import Graph
 from tvb_ext_rhythms.noise._stream import standard_normal
 
@@ -20,19 +21,19 @@ SPECIAL = np.array([np.nan, np.inf, -np.inf, 0.0, 1.0, -1.0, 1e300, -1e300])
 rng = np.random.default_rng(0)
 
 
-def compiled(function, values, kind="float"):
+def compiled(function, values, kind="float", lanes=4):
     graph = Graph(len(values))
     given, result = graph.reserve(2)
     program = graph.program({result: function(graph.row(given, kind))})
-    workspace = np.zeros((graph.n_rows, len(values)))
-    workspace[given] = values.view(float)
-    for row, constant in graph.constant_rows.items():
-        workspace[row] = constant
-    scalars = np.concatenate([*graph.scalars, [0.0]])
-    kernel = compile_program(program, len(values), 8)
-    call = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)(kernel.address)
-    call(workspace.ctypes.data, scalars.ctypes.data, None)
-    return workspace[result]
+    workspace = np.zeros((len(values) // lanes, graph.n_rows, lanes))
+    for row, content in {given: values.view(float), **graph.constant_rows}.items():
+        workspace[:, row] = content.reshape(-1, lanes)
+    scalars = in_lanes(graph.scalars, lanes)
+    arrays = np.array([[array.ctypes.data, array.strides[0]] for array in (workspace, scalars)])
+    kernel = compile_program(program, graph.n_rows, lanes)
+    call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p)(kernel.address)
+    call(len(values), arrays.ctypes.data)
+    return workspace[:, result].ravel()
 
 
 @pytest.mark.parametrize(

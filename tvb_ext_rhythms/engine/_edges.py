@@ -9,6 +9,7 @@ Within a block size, targets with about as many edges form teams whose edges alt
 A team's sums do not wait for each other, and share one loop.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -40,15 +41,22 @@ class Edges(NamedTuple):
     sums: NDArray[np.float64]  # (target, step within the longest block)
 
 
-def group_edges(connections: Connections, regions: range) -> Edges:
-    """Return the connections that end in `regions`."""
+def group_edges(connections: Connections, parts: Sequence[range]) -> list[Edges]:
+    """Return the connections that end in each part's regions. All parts share one `sent`."""
+    # A run may start late in a block, and that block then reads further back.
+    kept = int(connections.lags.max(initial=0)) + LONGEST_BLOCK
     n_regions = connections.n_regions
+    sent = aligned_zeros((n_regions + 1, _row_length(kept, n_regions)), np.float32)
+    return [_edges_into(regions, connections, sent, kept) for regions in parts]
+
+
+def _edges_into(
+    regions: range, connections: Connections, sent: NDArray[np.float32], kept: int
+) -> Edges:
+    n_regions, row_length = connections.n_regions, sent.shape[1]
     ours = slice(*np.searchsorted(connections.targets, [regions.start, regions.stop]))
     targets, sources = connections.targets[ours] - regions.start, connections.sources[ours]
     edge_lags, edge_weights = connections.lags[ours], connections.weights[ours]
-    # A run may start late in a block, and that block then reads further back.
-    kept = int(connections.lags.max(initial=0)) + LONGEST_BLOCK
-    row_length = _row_length(kept, n_regions)
     edge_offsets = sources * row_length - edge_lags
 
     level_starts, teams, offsets, ordered_weights = [0], [], [], []
@@ -72,15 +80,17 @@ def group_edges(connections: Connections, regions: range) -> Edges:
         teams=np.concatenate(teams),
         offsets=np.concatenate(offsets),
         weights=np.concatenate(ordered_weights),
-        sent=aligned_zeros((n_regions + 1, row_length), np.float32),
+        sent=sent,
         kept=kept,
         sums=aligned_zeros((len(regions) + 1, _SUMS_ROW), np.float64),
     )
 
 
 def _row_length(kept: int, n_regions: int) -> int:
+    # Over twice what is kept, so that one thread may slide its rows while another reads them.
+    n_lines = (kept + max(kept, 256)) // _FLOATS_PER_LINE + 1
     # Rows of an odd number of cache lines do not compete for the same places in the cache.
-    length = _FLOATS_PER_LINE * ((kept + max(kept, 256)) // _FLOATS_PER_LINE | 1)
+    length = _FLOATS_PER_LINE * (n_lines | 1)
     if (n_regions + 1) * length >= 2**31:
         raise ValueError(
             f"Delays of {kept} steps in {n_regions} regions need over 8 GB of history. Check that "

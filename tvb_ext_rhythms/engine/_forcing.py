@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tvb_ext_rhythms.engine._tracing import Graph
+from tvb_ext_rhythms.engine._tracing import Array, Graph, Port
 from tvb_ext_rhythms.noise._stream import site_keys, step_keys
 from tvb_ext_rhythms.noise.base import CounterNoise
 from tvb_ext_rhythms.noise.white import WhiteNoise
@@ -33,7 +33,6 @@ class Forcing:
         self._noise: Any = getattr(sim.integrator, "noise", None)
         self._drawn_in_loop = type(self._noise) is WhiteNoise
         self._noisy: list[int] = []
-        self.noise_rows = range(0)
         if self._noise is not None:
             self._scale = np.broadcast_to(self._noise.gfun(sim.current_state), self._shape)[..., 0]
             self._noisy = np.flatnonzero(self._scale.any(axis=1)).tolist()
@@ -69,7 +68,7 @@ class Forcing:
         return table
 
     def noise(self, steps_done: int, n_steps: int) -> NDArray[np.float64]:
-        """Return the draws for `noise_rows`, shape (n_steps, n_rows, n_regions)."""
+        """Return what is drawn outside the loop, shape (n_steps, n_noisy_variables, n_regions)."""
         noise = self._noise
         if noise is None or self._drawn_in_loop:
             return np.empty((n_steps, 0, self._shape[1]))
@@ -85,9 +84,10 @@ class Forcing:
 
     def _trace_noise(self, graph: Graph) -> list[Any]:
         if not self._drawn_in_loop:
-            self.noise_rows = graph.reserve(len(self._noisy))
-            rows = zip(self._noisy, self.noise_rows, strict=True)
-            return [self._scale[variable] * graph.row(row) for variable, row in rows]
+            return [
+                _compact(self._scale[variable]) * graph.port(Port(Array.DRAWS, row))
+                for row, variable in enumerate(self._noisy)
+            ]
         sites, step = site_keys(*self._shape), graph.per_step(_NOISE_KEY, "bits")
         return [
             np.sqrt(self._dt)

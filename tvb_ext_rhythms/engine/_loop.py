@@ -13,8 +13,8 @@ from numba.core import cgutils
 from numpy.typing import NDArray
 
 from tvb_ext_rhythms._jit import compiled_in_place
-from tvb_ext_rhythms.engine._codegen import broadcast
 from tvb_ext_rhythms.engine._edges import LONGEST_BLOCK, Edges, team_size
+from tvb_ext_rhythms.engine._instructions import broadcast
 from tvb_ext_rhythms.engine._step import Memory
 
 intrinsic: Any = extending.intrinsic  # its annotations count the typing context as an argument
@@ -26,7 +26,6 @@ _TRIES_BEFORE_GIVING_WAY = 2000
 class Exchange(NamedTuple):
     """What the parts of a network share. They wait for each other after every step."""
 
-    latest: Singles  # what each region sent, at the last even and the last odd step
     progress: NDArray[np.int64]  # each part's step, in a cache line of its own
     last_step: NDArray[np.int64]  # set by a part whose state is no longer finite
     give_way: int  # the address of a function that lets another thread run
@@ -56,17 +55,35 @@ def _read(typing: Any, address: Any) -> Any:
 
 
 @intrinsic
-def _call(typing: Any, kernel: Any, workspace: Any, scalars: Any, per_step: Any) -> Any:
-    """Call the machine code at an address with three addresses."""
+def _call(typing: Any, address: Any) -> Any:
+    """Call the C function at an address, with no arguments."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = ir.DoubleType().as_pointer()
-        function = ir.FunctionType(ir.VoidType(), [pointer] * 3).as_pointer()
-        addresses = [builder.inttoptr(argument, pointer) for argument in arguments[1:]]
-        builder.call(builder.inttoptr(arguments[0], function), addresses)
-        return context.get_dummy_value()
+        function = ir.FunctionType(ir.IntType(32), []).as_pointer()
+        return builder.call(builder.inttoptr(arguments[0], function), [])
 
-    return types.void(*[types.int64] * 4), emit
+    return types.int32(types.int64), emit
+
+
+@intrinsic
+def _run_kernel(typing: Any, address: Any, n_regions: Any, arrays: Any) -> Any:
+    """Call a `Kernel` on a tuple of addresses and strides."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        whole = ir.IntType(64)
+        function = ir.FunctionType(whole, [whole, whole.as_pointer()]).as_pointer()
+        table = builder.bitcast(
+            cgutils.alloca_once_value(builder, arguments[2]), whole.as_pointer()
+        )
+        return builder.call(builder.inttoptr(arguments[0], function), [arguments[1], table])
+
+    return types.int64(types.int64, types.int64, arrays), emit
+
+
+@compiled_in_place
+def _at(array: NDArray[Any], offset: int = 0) -> tuple[int, int]:
+    """Return how a kernel is passed an array whose regions start at `offset`."""
+    return np.int64(array.ctypes.data) + offset * array.itemsize, array.strides[0]
 
 
 @intrinsic(prefer_literal=True)
@@ -154,14 +171,12 @@ def sum_blocks(edges: Edges, step: int, column: int, all_levels: bool | np.bool_
 
 @compiled_in_place
 def recall(part: Memory, history: Singles, step: int, sent: Singles, column: int) -> None:
-    """Fill a part's rows of `sent` from TVB's history. This overwrites the state's rows."""
-    work, first = part.workspace, part.first_region
+    """Fill a part's rows of `sent` from TVB's history."""
+    first = part.first_region
     for lag in range(column - LONGEST_BLOCK + 2):
-        slot = (step - lag) % len(history)
-        for k in range(len(part.coupled)):
-            _copy(history[slot, k, first:], work[part.coupled[k]], part.n_regions)
-        _call(part.send_kernel, work.ctypes.data, part.scalars.ctypes.data, 0)
-        _copy(work[part.sent], sent[first:, column - lag], part.n_regions)
+        past, target = history[(step - lag) % len(history)], sent[first:, column - lag]
+        arrays = (_at(part.workspace), _at(part.scalars), _at(past, first), _at(target))
+        _run_kernel(part.send_kernel, part.n_regions, arrays)
 
 
 @compiled_in_place
@@ -183,31 +198,30 @@ def advance(
     Each part of the network runs this in a thread of its own. Returns the new step and its column
     in `edges.sent`.
     """
-    work, first, n = part.workspace, part.first_region, part.n_regions
+    first, n = part.first_region, part.n_regions
     slot = step % len(history)
     for row in range(len(per_step)):
-        _copy(edges.sums[:, step % LONGEST_BLOCK], work[part.network], n)
         _fetch_delayed(part, history, slot)
-        for k in range(len(part.noise)):
-            _copy(noise[row, k, first:], work[part.noise[k]], n)
-        shared = np.int64(per_step.ctypes.data) + row * per_step.strides[0]
-        _call(part.step_kernel, work.ctypes.data, part.scalars.ctypes.data, shared)
-        _call(part.send_kernel, work.ctypes.data, part.scalars.ctypes.data, 0)
+        network = edges.sums[:, step % LONGEST_BLOCK]
         step, column = step + 1, column + 1
         slot = slot + 1 if slot + 1 < len(history) else 0
-
-        for k in range(len(part.coupled)):
-            _copy(work[part.coupled[k]], history[slot, k, first:], n)
-        for k in range(len(part.observed)):
-            _copy(work[part.observed[k]], observed[row, k, first:], n)
-        _copy(work[part.sent], exchange.latest[step & 1, first:], n)
-        if not _all_reach(step, index, exchange, _any(work[part.fault], n)):
-            break
-
         if column + LONGEST_BLOCK > edges.sent.shape[1]:
-            _slide(edges.sent, column - edges.kept, edges.kept)
+            _slide(edges.sent[first : first + n], column - edges.kept, edges.kept)
             column = edges.kept
-        _copy(exchange.latest[step & 1], edges.sent[:, column], history.shape[2])
+        arrays = (
+            _at(part.workspace),
+            _at(part.scalars),
+            _at(history[slot], first),
+            _at(edges.sent[first:, column]),
+            _at(per_step[row]),
+            _at(network),
+            _at(part.delayed),
+            _at(noise[row], first),
+            _at(observed[row], first),
+        )
+        failed = _run_kernel(part.step_kernel, n, arrays) != 0
+        if not _all_reach(step, index, exchange, failed):
+            break
         sum_blocks(edges, step, column, np.bool_(False))
         if len(afferent):
             _copy(edges.sums[:, step % LONGEST_BLOCK], afferent[row, first:], n)
@@ -218,7 +232,7 @@ def advance(
 def _fetch_delayed(part: Memory, history: Singles, slot: int) -> None:
     first, lags = part.first_region, part.delayed_lags
     for k in range(len(part.delayed)):
-        source, target = part.delayed_from[k], part.workspace[part.delayed[k]]
+        source, target = part.delayed_from[k], part.delayed[k]
         # A negative slot counts back from the ring's end.
         if lags.shape[1] == 1:
             _copy(history[slot - lags[k, 0], source, first:], target, part.n_regions)
@@ -240,7 +254,7 @@ def _all_reach(step: int, index: int, exchange: Exchange, failed: bool) -> bool:
         while _read(progress + other * stride) < step <= _read(last_step):
             tries += 1
             if tries > _TRIES_BEFORE_GIVING_WAY:
-                _call(exchange.give_way, 0, 0, 0)
+                _call(exchange.give_way)
     return bool(step < _read(last_step))
 
 
@@ -248,14 +262,6 @@ def _all_reach(step: int, index: int, exchange: Exchange, failed: bool) -> bool:
 def _copy(source: NDArray[Any], target: NDArray[Any], length: int) -> None:
     for k in range(length):
         target[k] = source[k]
-
-
-@compiled_in_place
-def _any(values: Doubles, length: int) -> bool:
-    count = 0
-    for k in range(length):
-        count += values[k] != 0
-    return count > 0
 
 
 @compiled_in_place

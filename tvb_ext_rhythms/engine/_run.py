@@ -50,7 +50,6 @@ class Run:
         watched = any(isinstance(monitor, AfferentCoupling) for monitor in sim.monitors)
         self._afferent = np.empty((self.chunk_steps if watched else 0, n_regions))
         self._exchange = _loop.Exchange(
-            latest=np.zeros((2, n_regions), np.float32),
             progress=aligned_zeros((len(self._edges), 16), np.int64),
             last_step=aligned_zeros((1,), np.int64),
             give_way=_give_way() if len(self._edges) > 1 else 0,
@@ -77,7 +76,7 @@ class Run:
         """Return each part's edges, which last until the Simulator is configured again."""
         wiring, regions = self._sim._rhythms_wiring, tuple(p.regions for p in self._step.parts)
         if self._sim._grouped[0] != (wiring, regions):
-            grouped = [group_edges(wiring.connections, targets) for targets in regions]
+            grouped = group_edges(wiring.connections, regions)
             self._sim._grouped = ((wiring, regions), grouped)
         return list(self._sim._grouped[1])
 
@@ -88,7 +87,6 @@ class Run:
         for part in self._step.parts:
             _loop.recall(part.memory, self._history, step, sent, self._column)
         for edges in self._edges:
-            edges.sent[:] = sent
             _loop.sum_blocks(edges, step, self._column, True)
 
     def _advance_parts(self, *arguments: Any) -> tuple[int, int]:

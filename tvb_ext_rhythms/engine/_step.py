@@ -1,45 +1,46 @@
 """One step of TVB's Euler or Heun scheme for any model, traced and compiled."""
 
-import math
+import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from tvb.simulator.integrators import HeunDeterministic, HeunStochastic
 
-from tvb_ext_rhythms.engine._codegen import compile_program
+from tvb_ext_rhythms.engine._codegen import compile_program, lanes_for
 from tvb_ext_rhythms.engine._forcing import Forcing
-from tvb_ext_rhythms.engine._memory import aligned_zeros
-from tvb_ext_rhythms.engine._tracing import Graph, NotCompilable, Traced
+from tvb_ext_rhythms.engine._memory import aligned_zeros, in_lanes
+from tvb_ext_rhythms.engine._tracing import (
+    Array,
+    Graph,
+    NotCompilable,
+    Place,
+    Port,
+    Program,
+    Traced,
+)
 from tvb_ext_rhythms.models.inputs import Inputs
-
-_LANES = 8
 
 
 class Memory(NamedTuple):
-    """What the kernels of some regions work on, and which row of the workspace holds what."""
+    """What the kernels of some regions work on."""
 
-    workspace: NDArray[np.float64]  # a column per region; the first rows are the state
+    workspace: NDArray[np.float64]  # (group, row, lane); the first rows are the state
     scalars: NDArray[np.float64]
     first_region: int
     n_regions: int
     step_kernel: int
-    send_kernel: int
-    coupled: NDArray[np.int64]  # the state's rows that TVB's history keeps
-    network: int  # in: the weighted sum of what the sources sent
-    delayed: NDArray[np.int64]  # in: one row for each delay within a region
+    send_kernel: int  # what regions sent, from the history
+    delayed: NDArray[np.float32]  # a row for each delay within a region
     delayed_from: NDArray[np.int64]  # the history's row for each of those
     delayed_lags: NDArray[np.int64]  # and the lag in steps: one column, or one per region
-    noise: NDArray[np.int64]  # in: increments that were drawn outside the loop
-    observed: NDArray[np.int64]  # out: the variables of interest
-    fault: int  # out: 0 where the state is finite
-    sent: int  # out of the send kernel
 
 
 class Part(NamedTuple):
     """The regions of one thread."""
 
     regions: range
+    columns: NDArray[np.intp]  # the region in each group and lane of the workspace
     memory: Memory
 
 
@@ -50,61 +51,69 @@ class Step:
         self._sim = sim
         parameters = [getattr(sim.model, name) for name in sim.model.parameter_names]
         self._graph = graph = Graph(sim.number_of_nodes, parameters)
-        self._delays: list[tuple[int, int, NDArray[np.int64]]] = []
-        state_rows = graph.reserve(sim.model.nvar)
-        network, fault, sent = graph.reserve(3)
-        observed = graph.reserve(len(sim.model.variables_of_interest))
+        self._delays: list[tuple[int, NDArray[np.int64]]] = []
         try:
-            state = [graph.row(row) for row in state_rows]
-            # TVB's history is float32, and what is sent must follow from that history alone.
-            output = sim.model._sent([state[row].astype(np.float32) for row in sim.model.cvar])
-            send = graph.program({sent: output})
-            state = self._advanced(state, graph.row(network), forcing)
-            stores = dict(zip(state_rows, state, strict=True))
-            stores.update(zip(observed, sim.model._observed(sim.model._state(state)), strict=True))
-            # Zero times anything but a finite number is NaN.
-            step = graph.program({**stores, fault: sum(0.0 * value for value in state)})
+            programs = self._traced(forcing)
         except (TypeError, AttributeError) as error:
             # The same code has just run on arrays, so it is the stand-ins that it cannot take.
             raise NotCompilable(f"the model is not written element by element ({error})") from error
 
-        width = _LANES * math.ceil(graph.n_regions / n_parts / _LANES)
-        self._kernels = [compile_program(program, width, _LANES) for program in (step, send)]
-        lags = _indices([lags for *_, lags in self._delays]).reshape(-1, graph.n_regions)
-        self.parts = []
-        for first in range(0, graph.n_regions, width):
-            regions = range(first, min(first + width, graph.n_regions))
-            memory = Memory(
-                workspace=aligned_zeros((graph.n_rows, width), np.float64),
-                scalars=np.concatenate([*graph.scalars, [0.0]]),
-                first_region=first,
-                n_regions=len(regions),
-                step_kernel=self._kernels[0].address,
-                send_kernel=self._kernels[1].address,
-                coupled=_indices(sim.model.cvar),
-                network=network,
-                delayed=_indices([row for row, _, _ in self._delays]),
-                delayed_from=_indices([row for _, row, _ in self._delays]),
-                delayed_lags=lags[:, :1].copy() if (lags == lags[:, :1]).all() else lags,
-                noise=_indices(forcing.noise_rows),
-                observed=_indices(observed),
-                fault=fault,
-                sent=sent,
-            )
-            self.parts.append(Part(regions, memory))
+        lanes = lanes_for(graph.n_regions)
+        self._kernels = [compile_program(program, graph.n_rows, lanes) for program in programs]
+        self.parts = [
+            self._part(share, lanes) for share in _shares(graph.n_regions, n_parts, lanes)
+        ]
         for row, values in graph.constant_rows.items():
-            self.load(row, values)
+            self.load(slice(row, row + 1), values[None])
 
-    def load(self, rows: int | slice, values: NDArray[np.float64]) -> None:
-        """Fill rows of the workspaces. Spare columns repeat the last region, to stay tame."""
-        for regions, memory in self.parts:
-            memory.workspace[rows, : len(regions)] = values[..., regions.start : regions.stop]
-            memory.workspace[rows, len(regions) :] = values[..., -1:]
+    def load(self, rows: slice, values: NDArray[np.float64]) -> None:
+        """Fill rows of the workspaces from an array of (row, region)."""
+        for _, columns, memory in self.parts:
+            memory.workspace[:, rows] = values[:, columns].swapaxes(0, 1)
 
     def store(self, state: NDArray[np.float64]) -> None:
         """Copy the state out of the workspaces."""
-        for regions, memory in self.parts:
-            state[:, regions.start : regions.stop] = memory.workspace[: len(state), : len(regions)]
+        for _, columns, memory in self.parts:
+            state[:, columns] = memory.workspace[:, : len(state)].swapaxes(0, 1)
+
+    def _traced(self, forcing: Forcing) -> tuple[Program, Program]:
+        """Return the program of a step, and one that finds what was sent from the history."""
+        model, graph = self._sim.model, self._graph
+        rows = graph.reserve(model.nvar)
+        kept = [Port(Array.HISTORY, row, single=True) for row in range(len(model.cvar))]
+        sent = Port(Array.SENT, single=True, scattered=True)
+        send = graph.program({sent: model._sent([graph.port(port) for port in kept])})
+
+        network = graph.port(Port(Array.NETWORK, scattered=True))
+        state = self._advanced([graph.row(row) for row in rows], network, forcing)
+        coupled, observed = [state[row] for row in model.cvar], model._observed(model._state(state))
+        step: dict[Place, Any] = {
+            **dict(zip(rows, state, strict=True)),
+            **dict(zip(kept, coupled, strict=True)),
+            **{Port(Array.OBSERVED, row): signal for row, signal in enumerate(observed)},
+            # TVB's history is float32, and what is sent must follow from that history alone.
+            sent: model._sent([value.astype(np.float32) for value in coupled]),
+            # Zero times anything but a finite number is NaN.
+            None: sum(0.0 * value for value in state),
+        }
+        return graph.program(step), send
+
+    def _part(self, regions: range, lanes: int) -> Part:
+        graph = self._graph
+        starts = np.minimum(regions[::lanes], regions.stop - lanes)
+        lags = _indices([lags for _, lags in self._delays]).reshape(-1, graph.n_regions)
+        memory = Memory(
+            workspace=aligned_zeros((len(starts), graph.n_rows, lanes), np.float64),
+            scalars=in_lanes(graph.scalars, lanes),
+            first_region=regions.start,
+            n_regions=len(regions),
+            step_kernel=self._kernels[0].address,
+            send_kernel=self._kernels[1].address,
+            delayed=aligned_zeros((len(lags), len(regions)), np.float32),
+            delayed_from=_indices([source for source, _ in self._delays]),
+            delayed_lags=lags[:, :1].copy() if (lags == lags[:, :1]).all() else lags,
+        )
+        return Part(regions, starts[:, None] + np.arange(lanes), memory)
 
     def _advanced(self, state: list[Traced], summed: Traced, forcing: Forcing) -> list[Traced]:
         sim, graph = self._sim, self._graph
@@ -141,12 +150,21 @@ class Step:
 
     def _delayed(self, name: str, delay: Any) -> Traced:
         source, lags = self._sim._rhythms_wiring.own_lag(name, delay)
-        for row, known_source, known_lags in self._delays:
+        for row, (known_source, known_lags) in enumerate(self._delays):
             if known_source == source and np.array_equal(known_lags, lags):
-                return self._graph.row(row)
-        (row,) = self._graph.reserve(1)
-        self._delays.append((row, source, lags))
-        return self._graph.row(row)
+                break
+        else:
+            row = len(self._delays)
+            self._delays.append((source, lags))
+        return self._graph.port(Port(Array.DELAYED, row, single=True))
+
+
+def _shares(n_regions: int, n_parts: int, lanes: int) -> list[range]:
+    """Split the regions evenly, into parts that each fill their lanes at least once."""
+    n_groups = n_regions // lanes
+    n_parts = min(n_parts, n_groups)
+    starts = [lanes * (n_groups * part // n_parts) for part in range(n_parts)]
+    return [range(*ends) for ends in itertools.pairwise([*starts, n_regions])]
 
 
 def _indices(values: Any) -> NDArray[np.int64]:

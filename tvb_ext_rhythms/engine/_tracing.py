@@ -4,7 +4,8 @@ Code is called with `Traced` stand-ins for its arrays. Whatever it computes from
 such as a product of parameters, is computed once by NumPy and enters the graph as a constant.
 """
 
-from collections.abc import Iterable
+import enum
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, NamedTuple, NoReturn
 
 import numpy as np
@@ -25,6 +26,8 @@ _LOGIC = {
     **{f"logical_{name}": f"bitwise_{name}" for name in ("and", "or", "xor")},
     **dict.fromkeys(("logical_not", "invert"), "invert"),
 }
+# Operands that change nothing, by their position: an absent stimulus is 0, and so is sum's start.
+_NEUTRAL = {"add": ((0, 0), (1, 0)), "subtract": ((1, 0),), "multiply": ((0, 1), (1, 1))}
 
 
 class NotCompilable(Exception):
@@ -32,7 +35,7 @@ class NotCompilable(Exception):
 
 
 class Node(NamedTuple):
-    """One operation on earlier nodes. `detail` is a literal's value or a table position."""
+    """One operation on earlier nodes. `detail` is a literal's value or where a value is read."""
 
     operation: str
     kind: Kind
@@ -40,15 +43,41 @@ class Node(NamedTuple):
     detail: Any = None
 
 
+class Array(enum.IntEnum):
+    """What a kernel is passed, in this order. It may be passed only those up to the last it uses."""
+
+    WORKSPACE = 0  # the state, and constants that differ by region
+    SCALARS = 1  # the other constants
+    HISTORY = 2  # one step of TVB's ring
+    SENT = 3  # one step of what the edges read
+    PER_STEP = 4  # the time and the like
+    NETWORK = 5  # the weighted sum of what the sources sent
+    DELAYED = 6  # a row for each delay within a region
+    DRAWS = 7  # noise that was drawn outside the loop
+    OBSERVED = 8  # the variables of interest
+
+
+class Port(NamedTuple):
+    """A row of an array that a kernel is passed, with a value for each region."""
+
+    array: Array
+    row: int = 0
+    single: bool = False  # float32
+    scattered: bool = False  # the array is this one row, and its values are not side by side
+
+
+Place = int | Port | None  # a row of the workspace, a port, or the kernel's own result
+
+
 class Program(NamedTuple):
     """A graph's structure without its constants' values: what machine code depends on."""
 
     nodes: tuple[Node, ...]
-    stores: tuple[tuple[int, int], ...]  # (workspace row, node)
+    stores: tuple[tuple[Place, int], ...]  # where each result goes, and its node
 
 
 class Graph:
-    """Operations on the rows of a workspace, which has one column per region.
+    """Operations on the rows of a workspace and of other arrays, which have a value per region.
 
     Equal constants are stored once, except `parameters`: were two merged whenever their values
     met, the program would change and be compiled again.
@@ -79,6 +108,10 @@ class Graph:
         """Return what a row of the workspace holds when the program starts."""
         return self.node("row", kind, detail=row)
 
+    def port(self, port: Port) -> "Traced":
+        """Return what a row of another array holds."""
+        return self.node("port", "float", detail=port)
+
     def per_step(self, column: int, kind: Kind = "float") -> "Traced":
         """Return a number that all regions share and that changes at each step."""
         return self.node("per_step", kind, detail=column)
@@ -98,9 +131,9 @@ class Graph:
             self._constants[key] = self._new_constant(array.view(np.float64), kind)
         return self._constants[key]
 
-    def program(self, stores: dict[int, Any]) -> Program:
-        """Return the program that writes each value to its row, after all rows have been read."""
-        results = tuple((row, self.value(value).as_float().index) for row, value in stores.items())
+    def program(self, stores: Mapping[Any, Any]) -> Program:
+        """Return the program that writes each value to its place, after all have been read."""
+        results = tuple((at, self.value(value).as_float().index) for at, value in stores.items())
         return Program(tuple(self._nodes), results)
 
     def _new_constant(self, array: NDArray[np.float64], kind: Kind) -> "Traced":
@@ -164,6 +197,9 @@ class Traced(NDArrayOperatorsMixin):
         if name in _LOGIC or (name in _LOGIC.values() and self.kind == "bool"):
             return graph.node(_LOGIC.get(name, name), "bool", *[v.as_bool() for v in values])
         values = [value.as_float() for value in values]
+        for side, neutral in _NEUTRAL.get(name, ()):
+            if isinstance(inputs[side], int | float) and inputs[side] == neutral:
+                return Traced(graph, values[1 - side].index, values[1 - side].kind)
         return graph.node(name, "bool" if name in COMPARISONS else values[0].kind, *values)
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:

@@ -26,6 +26,10 @@ _PI = (3.141592651605606, 1.9841871583270443e-09, 1.034036596358821e-18)
 _TWICE_EXP = tuple(2 / math.factorial(k) for k in range(16))
 _TWICE_ARTANH = tuple(2 / (2 * k + 1) for k in range(12))
 _SINC = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(13))
+# tanh(x / 2) is x O(x²) / E(x²) to 1e-18 for |x| < ln(2) / 2. They are equal at that bound times
+# cos(kπ / 22) for k = 1, 3, 5 and 7.
+_ODD_PART = (0.5, 0.013887280792706104, 3.304200331663076e-05)
+_EVEN_PART = (1.0, 0.11110789491874275, 0.0009917419167012164)
 _ERFC_PIVOT = 3.75
 _ERFC_DEGREE = 22
 
@@ -55,6 +59,19 @@ def exp(x: Any) -> Any:
     series = polynomial(rest, _economised(_TWICE_EXP, (-0.3466, 0.3466), 10))
     half_scale = rounded.view(np.uint64) << _EXPONENT_SHIFT
     return series * half_scale.view(np.float64)
+
+
+def expit(x: Any) -> Any:
+    """Return 1 / (1 + e**-x). With e**x as a ratio of short series, one division serves both."""
+    x = np.where(x < -710.0, -710.0, x)
+    x = np.where(x > 708.0, 708.0, x)
+    rounded = x * (-1 / math.log(2)) + (_HALF_ROUNDER + 1)
+    power = rounded - (_HALF_ROUNDER + 1)
+    rest = x + power * _LN2[0] + power * _LN2[1]
+    even, odd = (polynomial(rest * rest, part) for part in (_EVEN_PART, _ODD_PART))
+    rising, falling = even + rest * odd, even - rest * odd
+    scale = rounded.view(np.uint64) << _EXPONENT_SHIFT
+    return rising / (rising + falling * scale.view(np.float64))
 
 
 def log(x: Any) -> Any:
@@ -133,7 +150,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "erfc": erfc,
     "standard_normal": _standard_normal,
     "ndtr": lambda x: erfc(x * -math.sqrt(0.5)) * 0.5,
-    "expit": lambda x: 1 / (1 + exp(-x)),
+    "expit": expit,
     "square": lambda x: x * x,
     "reciprocal": lambda x: 1 / x,
     "positive": lambda x: x,

@@ -39,11 +39,11 @@ def standard_normal(keys: Any, log: Any = np.log, sin: Any = np.sin) -> Any:
     """Return a standard normal number for each key, by the Box-Muller transform."""
     bits = mix(keys)
     # Half a grid step is added to each, so that neither is 0 and the angle is symmetric.
-    u = _fraction((bits >> np.uint64(64 - _RADIUS_BITS)) << np.uint64(52 - _RADIUS_BITS))
-    v = _fraction((bits << np.uint64(_RADIUS_BITS - 12)) & _FRACTION)
-    radius = np.sqrt(-2 * log(u + 0.5 ** (_RADIUS_BITS + 1)))
-    return radius * sin(np.pi * (v + (0.5 ** (65 - _RADIUS_BITS) - 0.5)))
+    u = _one_to_two((bits >> np.uint64(64 - _RADIUS_BITS)) << np.uint64(52 - _RADIUS_BITS))
+    v = _one_to_two((bits << np.uint64(_RADIUS_BITS - 12)) & _FRACTION)
+    radius = np.sqrt(-2 * log(u + (0.5 ** (_RADIUS_BITS + 1) - 1)))
+    return radius * sin(np.pi * (v + (0.5 ** (65 - _RADIUS_BITS) - 1.5)))
 
 
-def _fraction(bits: Any) -> Any:
-    return (bits | _BITS_OF_ONE).view(np.float64) - 1
+def _one_to_two(fraction_bits: Any) -> Any:
+    return (fraction_bits | _BITS_OF_ONE).view(np.float64)
