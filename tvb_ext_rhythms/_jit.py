@@ -18,5 +18,5 @@ def compiled(function: F, **options: Any) -> F:
 
 
 def compiled_in_place(function: F) -> F:
-    """Compile a function that allocates nothing, without counting references to its arrays."""
-    return compiled(function, _nrt=False)
+    """Compile a function that allocates nothing, into its callers and without counting references."""
+    return compiled(function, _nrt=False, forceinline=True)

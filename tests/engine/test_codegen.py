@@ -12,7 +12,6 @@ from numpy.testing import assert_allclose
 
 from tvb_ext_rhythms import presets, simulate
 from tvb_ext_rhythms.engine._codegen import compile_program
-from tvb_ext_rhythms.engine._memory import in_lanes
 from tvb_ext_rhythms.engine._tracing import Graph
 from tvb_ext_rhythms.noise._stream import standard_normal
 
@@ -28,9 +27,9 @@ def compiled(function, values, kind="float", lanes=4):
     workspace = np.zeros((len(values) // lanes, graph.n_rows, lanes))
     for row, content in {given: values.view(float), **graph.constant_rows}.items():
         workspace[:, row] = content.reshape(-1, lanes)
-    scalars = in_lanes(graph.scalars, lanes)
-    arrays = np.array([[array.ctypes.data, array.strides[0]] for array in (workspace, scalars)])
     kernel = compile_program(program, graph.n_rows, lanes)
+    constants = kernel.constants(graph.scalars)
+    arrays = np.array([[array.ctypes.data, array.strides[0]] for array in (workspace, constants)])
     call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p)(kernel.address)
     call(len(values), arrays.ctypes.data)
     return workspace[:, result].ravel()

@@ -7,16 +7,20 @@ disk and nothing can go stale.
 
 import functools
 import threading
+from collections.abc import Sequence
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+import numpy as np
 from llvmlite import ir
+from numpy.typing import NDArray
 
 from tvb_ext_rhythms.engine._emitter import Emitter
 from tvb_ext_rhythms.engine._instructions import DOUBLE, INT
 from tvb_ext_rhythms.engine._lowering import lowered
-from tvb_ext_rhythms.engine._tracing import Program
+from tvb_ext_rhythms.engine._memory import aligned_zeros
+from tvb_ext_rhythms.engine._tracing import Node, Program
 
 _LLVM_LOCK = threading.Lock()
 
@@ -28,8 +32,9 @@ class Kernel:
     function returns 0 unless the program's own result is NaN in some region.
     """
 
-    def __init__(self, module: ir.Module, literals: Any) -> None:
-        self._literals = literals  # which the code reads
+    def __init__(self, module: ir.Module, constants: list[Node], lanes: int) -> None:
+        self._constants = constants
+        self._lanes = lanes
         name, features = _processor()
         with _LLVM_LOCK:
             target = llvm.Target.from_triple(llvm.get_process_triple())
@@ -38,6 +43,13 @@ class Kernel:
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(str(module)), machine)
             self._engine.finalize_object()
             self.address: int = self._engine.get_function_address("kernel")
+
+    def constants(self, scalars: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
+        """Return `Array.CONSTANTS` for a graph's scalars: a row for each, the same in every lane."""
+        table = aligned_zeros((len(self._constants), self._lanes), np.float64)
+        for row, (operation, _, _, detail) in enumerate(self._constants):
+            table[row] = scalars[detail] if operation == "scalar" else detail
+        return table
 
 
 def lanes_for(n_regions: int) -> int:
@@ -74,7 +86,7 @@ def compile_program(program: Program, n_rows: int, lanes: int) -> Kernel:
     builder.position_at_end(end)
     is_nan = builder.fcmp_unordered("uno", new_total, new_total)
     builder.ret(builder.zext(builder.bitcast(is_nan, ir.IntType(lanes)), INT))
-    return Kernel(module, emitter.literals)
+    return Kernel(module, list(emitter.constants), lanes)
 
 
 @functools.cache

@@ -18,8 +18,9 @@ from numpy.typing import NDArray
 from tvb_ext_rhythms.engine._memory import aligned_zeros
 from tvb_ext_rhythms.models._connections import Connections
 
-LONGEST_BLOCK = 64
-N_LEVELS = 7  # level k has blocks of LONGEST_BLOCK >> k steps
+BLOCKS = (64, 32, 16, 8, 4, 2, 1)  # the steps that each level sums at once
+LONGEST_BLOCK = BLOCKS[0]
+TEAM_COLUMNS = 6
 _FLOATS_PER_LINE = 16
 _SUMS_ROW = LONGEST_BLOCK + 8
 
@@ -47,11 +48,28 @@ def group_edges(connections: Connections, parts: Sequence[range]) -> list[Edges]
     kept = int(connections.lags.max(initial=0)) + LONGEST_BLOCK
     n_regions = connections.n_regions
     sent = aligned_zeros((n_regions + 1, _row_length(kept, n_regions)), np.float32)
-    return [_edges_into(regions, connections, sent, kept) for regions in parts]
+    blocks = _blocks(connections)
+    return [_edges_into(regions, connections, blocks, sent, kept) for regions in parts]
+
+
+def _blocks(connections: Connections) -> NDArray[np.int8]:
+    """Return each edge's block: the longest that its delay allows, if enough edges share it."""
+    blocks = np.zeros(len(connections.lags), np.int8)
+    for block in BLOCKS:
+        allowed = (connections.lags >= block - 1) & (blocks == 0)
+        counts = np.bincount(connections.targets[allowed])
+        # A level costs each of its targets about as much as block / 2 edges gain from it.
+        if 2 * counts.sum() >= block * np.count_nonzero(counts):
+            blocks[allowed] = block
+    return blocks
 
 
 def _edges_into(
-    regions: range, connections: Connections, sent: NDArray[np.float32], kept: int
+    regions: range,
+    connections: Connections,
+    blocks: NDArray[np.int8],
+    sent: NDArray[np.float32],
+    kept: int,
 ) -> Edges:
     n_regions, row_length = connections.n_regions, sent.shape[1]
     ours = slice(*np.searchsorted(connections.targets, [regions.start, regions.stop]))
@@ -60,10 +78,9 @@ def _edges_into(
     edge_offsets = sources * row_length - edge_lags
 
     level_starts, teams, offsets, ordered_weights = [0], [], [], []
-    n_placed, longer = 0, np.zeros(len(targets), bool)
-    for block in LONGEST_BLOCK >> np.arange(N_LEVELS):
-        allowed = edge_lags >= block - 1
-        chosen, longer = np.flatnonzero(allowed & ~longer), allowed
+    n_placed = 0
+    for block in BLOCKS:
+        chosen = np.flatnonzero(blocks[ours] == block)
         places, table = _teams(targets[chosen], len(regions), team_size(block))
         size = table[:, 1].max(initial=0)
         # The padding has no weight and reads an extra row of zeros.
@@ -110,7 +127,7 @@ def _teams(
     starts = np.cumsum(lengths) - lengths
     members = np.full(size * len(lengths), n_regions)  # an empty place adds to an extra row
     members[:n_members] = ranked[:n_members]
-    table = np.zeros((len(lengths), 2 + team_size(1)), np.int32)
+    table = np.zeros((len(lengths), TEAM_COLUMNS), np.int32)
     table[:, 0], table[:, 1] = starts, starts + lengths
     table[:, 2 : 2 + size] = members.reshape(-1, size) * _SUMS_ROW
 

@@ -13,7 +13,6 @@ from tvb_ext_rhythms.engine._instructions import (
     load_in_order,
     operate,
 )
-from tvb_ext_rhythms.engine._memory import in_lanes
 from tvb_ext_rhythms.engine._tracing import Array, Node, Port, Program
 
 
@@ -42,14 +41,8 @@ class Emitter:
         self.region = builder.select(builder.icmp_signed("<", column, last), column, last)
         offset = builder.mul(column, INT(n_rows))
         self.workspace = builder.gep(self._row_of(Array.WORKSPACE, 0, DOUBLE), [offset])
-
-        scalars = self._row_of(Array.SCALARS, 0, DOUBLE)
-        floats = [n for n in program.nodes if (n.operation, n.kind) == ("literal", "float")]
-        self.literals = in_lanes([node.detail for node in floats], lanes)
-        literals = once.inttoptr(INT(self.literals.ctypes.data), DOUBLE.as_pointer())
-        self.constants = {node: (literals, row) for row, node in enumerate(floats)} | {
-            node: (scalars, node.detail) for node in program.nodes if node.operation == "scalar"
-        }
+        self.table = self._row_of(Array.CONSTANTS, 0, DOUBLE)
+        self.constants = {node: row for row, node in enumerate(filter(_in_table, program.nodes))}
 
     def emit(self) -> ir.Value | None:
         """Emit the program, and return its own result if it has one."""
@@ -58,7 +51,8 @@ class Emitter:
         def value(index: int) -> ir.Value:
             node = nodes[index]
             if node in self.constants:
-                return load_in_order(self.builder, self._lanes_at(*self.constants[node], node.kind))
+                pointer = self._lanes_at(self.table, self.constants[node], node.kind)
+                return load_in_order(self.builder, pointer)
             return values[index]
 
         for index, node in enumerate(nodes):
@@ -133,3 +127,9 @@ class Emitter:
 
     def _address_and_stride(self, array: int) -> list[ir.Value]:
         return [self.once.load(self.once.gep(self.arrays, [INT(2 * array + k)])) for k in (0, 1)]
+
+
+def _in_table(node: Node) -> bool:
+    # LLVM finds faster ways to shift and multiply by whole numbers that it can see.
+    is_float_literal = (node.operation, node.kind) == ("literal", "float")
+    return is_float_literal or node.operation == "scalar"

@@ -80,7 +80,9 @@ class Forcing:
             draws = noise.white((n_steps, *self._shape))
         # The reshape checks the size, which the compiled loop does not.
         draws = draws.reshape(n_steps, *self._shape[:2])
-        return np.ascontiguousarray(draws[:, self._noisy], dtype=float)
+        if len(self._noisy) < self._shape[0]:
+            draws = draws[:, self._noisy]
+        return np.ascontiguousarray(draws, dtype=float)
 
     def _trace_noise(self, graph: Graph) -> list[Any]:
         if not self._drawn_in_loop:

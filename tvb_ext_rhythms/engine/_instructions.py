@@ -44,6 +44,10 @@ def operate(builder: ir.IRBuilder, node: Node, values: list[ir.Value]) -> ir.Val
     if name == "multiply_add":
         values = [builder.fneg(v) if k == node.detail else v for k, v in enumerate(values)]
         return _caller(builder, f"llvm.fmuladd.v{lanes}f64", result_type)(values)
+    if name in ("at_least", "at_most"):
+        bound = result_type(node.detail)
+        beyond = builder.fcmp_ordered("<" if name == "at_least" else ">", values[0], bound)
+        return builder.select(beyond, bound, values[0])
     if name == "negative":
         return builder.fneg(*values)
     if name == "round_to_single":

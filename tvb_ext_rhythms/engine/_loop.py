@@ -4,6 +4,7 @@ Numba caches these functions on disk and renews them when this file changes, so 
 built from is here or is passed in.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,14 +14,15 @@ from numba.core import cgutils
 from numpy.typing import NDArray
 
 from tvb_ext_rhythms._jit import compiled_in_place
-from tvb_ext_rhythms.engine._edges import LONGEST_BLOCK, Edges, team_size
-from tvb_ext_rhythms.engine._instructions import broadcast
+from tvb_ext_rhythms.engine._edges import BLOCKS, LONGEST_BLOCK, TEAM_COLUMNS, Edges, team_size
+from tvb_ext_rhythms.engine._instructions import DOUBLE, INT, SINGLE
 from tvb_ext_rhythms.engine._step import Memory
 
 intrinsic: Any = extending.intrinsic  # its annotations count the typing context as an argument
 Doubles = NDArray[np.float64]
 Singles = NDArray[np.float32]
 _TRIES_BEFORE_GIVING_WAY = 2000
+_WHOLE = ir.IntType(32)
 
 
 class Exchange(NamedTuple):
@@ -36,7 +38,7 @@ def _publish(typing: Any, address: Any, value: Any) -> Any:
     """Store a number so that a thread which reads it also sees all that was written before."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
+        pointer = builder.inttoptr(arguments[0], INT.as_pointer())
         builder.store_atomic(arguments[1], pointer, "release", 8)
         return context.get_dummy_value()
 
@@ -48,7 +50,7 @@ def _read(typing: Any, address: Any) -> Any:
     """Load a number that another thread may have published."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = builder.inttoptr(arguments[0], ir.IntType(64).as_pointer())
+        pointer = builder.inttoptr(arguments[0], INT.as_pointer())
         return builder.load_atomic(pointer, "acquire", 8)
 
     return types.int64(types.int64), emit
@@ -59,7 +61,7 @@ def _call(typing: Any, address: Any) -> Any:
     """Call the C function at an address, with no arguments."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        function = ir.FunctionType(ir.IntType(32), []).as_pointer()
+        function = ir.FunctionType(_WHOLE, []).as_pointer()
         return builder.call(builder.inttoptr(arguments[0], function), [])
 
     return types.int32(types.int64), emit
@@ -70,103 +72,116 @@ def _run_kernel(typing: Any, address: Any, n_regions: Any, arrays: Any) -> Any:
     """Call a `Kernel` on a tuple of addresses and strides."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        whole = ir.IntType(64)
-        function = ir.FunctionType(whole, [whole, whole.as_pointer()]).as_pointer()
-        table = builder.bitcast(
-            cgutils.alloca_once_value(builder, arguments[2]), whole.as_pointer()
-        )
+        function = ir.FunctionType(INT, [INT, INT.as_pointer()]).as_pointer()
+        table = builder.bitcast(cgutils.alloca_once_value(builder, arguments[2]), INT.as_pointer())
         return builder.call(builder.inttoptr(arguments[0], function), [arguments[1], table])
 
     return types.int64(types.int64, types.int64, arrays), emit
 
 
 @compiled_in_place
-def _at(array: NDArray[Any], offset: int = 0) -> tuple[int, int]:
-    """Return how a kernel is passed an array whose regions start at `offset`."""
-    return np.int64(array.ctypes.data) + offset * array.itemsize, array.strides[0]
-
-
-@intrinsic(prefer_literal=True)
-def _add_teams(typing: Any, block: Any, addresses: Any, teams: Any) -> Any:
-    """Add ``weights[e] * now[offsets[e]:][:block]`` to its target's sums, for the teams' edges."""
-    size, n_members = block.literal_value, team_size(block.literal_value)
-    single, double, whole, index = ir.FloatType(), ir.DoubleType(), ir.IntType(32), ir.IntType(64)
-    vector, wide = ir.VectorType(single, size), ir.VectorType(double, size)
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        rows = cgutils.unpack_tuple(builder, arguments[2])
-        with cgutils.for_range_slice(builder, *rows) as (row, _):
-            emit_team(builder, arguments[1], builder.inttoptr(row, whole.as_pointer()))
-        return context.get_dummy_value()
-
-    def emit_team(builder: Any, addresses: Any, row: Any) -> None:
-        sums, now, offsets, weights = (
-            builder.inttoptr(builder.extract_value(addresses, k), element.as_pointer())
-            for k, element in enumerate((double, single, whole, single))
-        )
-
-        def entry(array: Any, position: Any) -> Any:
-            return builder.load(builder.gep(array, [position]))
-
-        totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(n_members)]
-        first, end = (builder.sext(entry(row, index(k)), index) for k in range(2))
-        with cgutils.for_range_slice(builder, first, end, index(n_members)) as (leader, _):
-            for seat, total in enumerate(totals):
-                edge = builder.add(leader, index(seat))
-                start = builder.gep(now, [entry(offsets, edge)])
-                inputs = builder.load(builder.bitcast(start, vector.as_pointer()), align=4)
-                weight = broadcast(builder, entry(weights, edge), size)
-                term = builder.fmul(weight, inputs, flags=["contract"])
-                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
-        for seat, total in enumerate(totals):
-            place = builder.gep(sums, [entry(row, index(2 + seat))])
-            place = builder.bitcast(place, wide.as_pointer())
-            more = builder.fpext(builder.load(total), wide)
-            builder.store(builder.fadd(builder.load(place, align=8), more), place, align=8)
-
-    numbers = [types.UniTuple(types.int64, count) for count in (4, 3)]
-    return types.void(block, *numbers), emit
+def _address(array: NDArray[Any], offset: int = 0) -> int:
+    return int(np.int64(array.ctypes.data) + offset * array.itemsize)
 
 
 @compiled_in_place
-def _sum_level(edges: Edges, level: int, step: int, column: int) -> None:
-    """Add the block that contains `step`, whose column in `sent` is given."""
-    block = LONGEST_BLOCK >> level
-    late = step & (block - 1)
-    addresses = (
-        np.int64(edges.sums.ctypes.data) + 8 * ((step - late) & (LONGEST_BLOCK - 1)),
-        np.int64(edges.sent.ctypes.data) + 4 * (column - late),
-        np.int64(edges.offsets.ctypes.data),
-        np.int64(edges.weights.ctypes.data),
-    )
-    first, end = edges.level_starts[level], edges.level_starts[level + 1]
-    start, stride = np.int64(edges.teams.ctypes.data), edges.teams.strides[0]
-    teams = (start + first * stride, start + end * stride, stride)
-    # A vector's length must be known when it is compiled.
-    if block == 1:
-        _add_teams(1, addresses, teams)
-    elif block == 2:
-        _add_teams(2, addresses, teams)
-    elif block == 4:
-        _add_teams(4, addresses, teams)
-    elif block == 8:
-        _add_teams(8, addresses, teams)
-    elif block == 16:
-        _add_teams(16, addresses, teams)
-    elif block == 32:
-        _add_teams(32, addresses, teams)
-    else:
-        _add_teams(64, addresses, teams)
+def _at(array: NDArray[Any], offset: int = 0) -> tuple[int, int]:
+    """Return how a kernel is passed an array whose regions start at `offset`."""
+    return _address(array, offset), array.strides[0]
+
+
+@intrinsic
+def _add_blocks(typing: Any, addresses: Any, step: Any, all_levels: Any) -> Any:
+    """Do the work of `sum_blocks`, with each level's vectors of a fixed length."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        addresses, step, all_levels = arguments
+        level_starts, teams, offsets, weights, now, sums = (
+            builder.inttoptr(builder.extract_value(addresses, k), element.as_pointer())
+            for k, element in enumerate((INT, _WHOLE, _WHOLE, SINGLE, SINGLE, DOUBLE))
+        )
+        for level, block in enumerate(BLOCKS):
+            late = builder.and_(step, INT(block - 1))
+            with builder.if_then(builder.or_(all_levels, builder.icmp_signed("==", late, INT(0)))):
+                inputs = builder.gep(now, [builder.neg(late)])
+                totals = builder.gep(sums, [builder.and_(step, INT(LONGEST_BLOCK - block))])
+                ends = [_load(builder, level_starts, INT(level + k)) for k in (0, 1)]
+                with cgutils.for_range_slice(builder, *ends, INT(1)) as (team, _):
+                    row = builder.gep(teams, [builder.mul(team, INT(TEAM_COLUMNS))])
+                    vectors = _sum_team(builder, block, row, offsets, weights, inputs)
+                    _add_to_targets(builder, block, row, vectors, totals)
+        return context.get_dummy_value()
+
+    return types.void(types.UniTuple(types.int64, 6), types.int64, types.boolean), emit
+
+
+def _sum_team(builder: Any, block: int, row: Any, offsets: Any, weights: Any, inputs: Any) -> Any:
+    """Emit the sum of ``weights[e] * inputs[offsets[e]:][:block]`` over each member's edges.
+
+    Returns vectors of at least four numbers, so members with shorter blocks share one.
+    """
+    n_members, sharing = team_size(block), max(1, 4 // block)
+    vector = ir.VectorType(SINGLE, sharing * block)
+    piece = vector if sharing == 1 else SINGLE if block == 1 else DOUBLE
+    totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(n_members // sharing)]
+    first, end = (builder.sext(_load(builder, row, INT(k)), INT) for k in (0, 1))
+    builder.assume(builder.icmp_signed("<", first, end))
+    with cgutils.for_range_slice(builder, first, end, INT(n_members)) as (leader, _):
+        turn = _load(builder, weights, leader, ir.VectorType(SINGLE, n_members))
+        for k, total in enumerate(totals):
+            seats = range(k * sharing, (k + 1) * sharing)
+            starts = [_load(builder, offsets, builder.add(leader, INT(seat))) for seat in seats]
+            values = _joined(builder, [_load(builder, inputs, start, piece) for start in starts])
+            weight = _lanes(builder, turn, [seat for seat in seats for _ in range(block)])
+            term = builder.fmul(weight, builder.bitcast(values, vector), flags=["contract"])
+            builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+    return [builder.load(total) for total in totals]
+
+
+def _add_to_targets(builder: Any, block: int, row: Any, vectors: Any, totals: Any) -> None:
+    """Emit the adding of each member's block to its target's totals, in double precision."""
+    length, wide = vectors[0].type.count, ir.VectorType(DOUBLE, block)
+    vectors = [builder.fpext(vector, ir.VectorType(DOUBLE, length)) for vector in vectors]
+    for seat in range(team_size(block)):
+        k, lane = divmod(seat * block, length)
+        place = builder.gep(totals, [_load(builder, row, INT(2 + seat))])
+        place = builder.bitcast(place, wide.as_pointer())
+        more = _lanes(builder, vectors[k], range(lane, lane + block))
+        builder.store(builder.fadd(builder.load(place, align=8), more), place, align=8)
+
+
+def _load(builder: Any, array: Any, position: Any, kind: Any = None) -> Any:
+    pointer = builder.gep(array, [position])
+    return builder.load(builder.bitcast(pointer, kind.as_pointer()) if kind else pointer, align=4)
+
+
+def _joined(builder: Any, pieces: list[Any]) -> Any:
+    if len(pieces) == 1:
+        return pieces[0]
+    vector = ir.VectorType(pieces[0].type, len(pieces))(ir.Undefined)
+    for lane, piece in enumerate(pieces):
+        vector = builder.insert_element(vector, piece, INT(lane))
+    return vector
+
+
+def _lanes(builder: Any, vector: Any, lanes: Sequence[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(_WHOLE, len(lanes))(list(lanes)))
 
 
 @compiled_in_place
 def sum_blocks(edges: Edges, step: int, column: int, all_levels: bool | np.bool_) -> None:
-    """Add the blocks that start at `step`, or all that contain it."""
+    """Add the blocks that start at `step`, or all that contain it. `column` is that step's."""
     if all_levels or step % LONGEST_BLOCK == 0:
         edges.sums.fill(0)
-    for level in range(len(edges.level_starts) - 1):
-        if all_levels or step & ((LONGEST_BLOCK >> level) - 1) == 0:
-            _sum_level(edges, level, step, column)
+    addresses = (
+        _address(edges.level_starts),
+        _address(edges.teams),
+        _address(edges.offsets),
+        _address(edges.weights),
+        _address(edges.sent, column),
+        _address(edges.sums),
+    )
+    _add_blocks(addresses, step, all_levels)
 
 
 @compiled_in_place
@@ -175,7 +190,7 @@ def recall(part: Memory, history: Singles, step: int, sent: Singles, column: int
     first = part.first_region
     for lag in range(column - LONGEST_BLOCK + 2):
         past, target = history[(step - lag) % len(history)], sent[first:, column - lag]
-        arrays = (_at(part.workspace), _at(part.scalars), _at(past, first), _at(target))
+        arrays = (_at(part.workspace), _at(part.send_constants), _at(past, first), _at(target))
         _run_kernel(part.send_kernel, part.n_regions, arrays)
 
 
@@ -190,16 +205,17 @@ def advance(
     column: int,
     per_step: Doubles,
     noise: Doubles,
+    spacing: int,
     observed: Doubles,
     afferent: Doubles,
 ) -> tuple[int, int]:
     """Take a step for each row of `per_step`, but stop after one that leaves the state not finite.
 
     Each part of the network runs this in a thread of its own. Returns the new step and its column
-    in `edges.sent`.
+    in `edges.sent`. `observed` and `afferent` keep the steps that are multiples of `spacing`.
     """
     first, n = part.first_region, part.n_regions
-    slot = step % len(history)
+    slot, sample, due = step % len(history), 0, step + spacing - step % spacing
     for row in range(len(per_step)):
         _fetch_delayed(part, history, slot)
         network = edges.sums[:, step % LONGEST_BLOCK]
@@ -210,21 +226,23 @@ def advance(
             column = edges.kept
         arrays = (
             _at(part.workspace),
-            _at(part.scalars),
+            _at(part.step_constants),
             _at(history[slot], first),
             _at(edges.sent[first:, column]),
             _at(per_step[row]),
             _at(network),
             _at(part.delayed),
             _at(noise[row], first),
-            _at(observed[row], first),
+            _at(observed[sample], first),
         )
         failed = _run_kernel(part.step_kernel, n, arrays) != 0
         if not _all_reach(step, index, exchange, failed):
             break
         sum_blocks(edges, step, column, np.bool_(False))
         if len(afferent):
-            _copy(edges.sums[:, step % LONGEST_BLOCK], afferent[row, first:], n)
+            _copy(edges.sums[:, step % LONGEST_BLOCK], afferent[sample, first:], n)
+        if step == due:
+            sample, due = sample + 1, due + spacing
     return step, column
 
 
@@ -244,7 +262,9 @@ def _fetch_delayed(part: Memory, history: Singles, slot: int) -> None:
 @compiled_in_place
 def _all_reach(step: int, index: int, exchange: Exchange, failed: bool) -> bool:
     """Wait until every part has taken `step`, and say whether the run goes on."""
-    progress, last_step = np.int64(exchange.progress.ctypes.data), exchange.last_step.ctypes.data
+    if len(exchange.progress) == 1:
+        return not failed
+    progress, last_step = _address(exchange.progress), _address(exchange.last_step)
     stride = exchange.progress.strides[0]
     if failed:
         _publish(last_step, step)

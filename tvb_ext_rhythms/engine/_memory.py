@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike, NDArray
+from numpy.typing import DTypeLike, NDArray
 
 _CACHE_LINE = 64
 
@@ -15,11 +15,3 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
     memory = np.zeros(n_bytes + _CACHE_LINE, np.uint8)
     start = -memory.ctypes.data % _CACHE_LINE
     return memory[start : start + n_bytes].view(dtype).reshape(shape)
-
-
-def in_lanes(values: ArrayLike, lanes: int) -> NDArray[np.float64]:
-    """Return a row for each value, with that value in every lane."""
-    column = np.reshape(values, (-1, 1))
-    table = aligned_zeros((len(column), lanes), np.float64)
-    table[:] = column
-    return table

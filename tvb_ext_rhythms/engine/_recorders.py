@@ -13,14 +13,26 @@ from tvb_ext_rhythms.monitors.base import Block, BlockMonitor, Samples, multiple
 Reducer = Callable[[Any, int, Block], Samples]
 
 
-def reduce_block(monitor: Any, first_step: int, block: Block) -> Samples:
-    """Return the times and samples due in a block of shape (step, variable, region, mode)."""
+def reduce_block(monitor: Any, steps: range, block: Block) -> Samples:
+    """Return the times and samples due in a block of shape (step, variable, region, mode).
+
+    The block has a row for each of `steps`, whose spacing divides the monitor's `spacing_needed`.
+    """
     reducer = reducer_of(monitor)
     if reducer is None:
-        return _step_by_step(monitor, first_step, block, range(first_step, first_step + len(block)))
+        return _step_by_step(monitor, steps.start, block, steps)
+    spacing = spacing_needed(monitor)
+    needed = slice(-steps.start % spacing // steps.step, None, spacing // steps.step)
+    steps, block = steps[needed], block[needed]
     if monitor.voi is not None and list(monitor.voi) != list(range(block.shape[1])):
         block = block[:, monitor.voi]
-    return reducer(monitor, first_step, np.ascontiguousarray(block))
+    return reducer(monitor, steps.start, np.ascontiguousarray(block))
+
+
+def spacing_needed(monitor: Any) -> int:
+    """Return the number of which the steps that a monitor looks at are multiples."""
+    takes_snapshots = reducer_of(monitor) in (_snapshots, _spatial_average, _global_average)
+    return steps_per_sample(monitor) if takes_snapshots else 1
 
 
 def reducer_of(monitor: Any) -> Reducer | None:
@@ -63,18 +75,18 @@ def _progress(monitor: Any, first_step: int, block: Block) -> Samples:
     return _step_by_step(monitor, first_step, block, due_steps(monitor, first_step, len(block)))
 
 
-def _sub_sample(monitor: Any, first_step: int, block: Block) -> Samples:
-    times = _steps(monitor, first_step, block) * monitor.dt
-    return times, block[-first_step % monitor.istep :: monitor.istep]
+def _snapshots(monitor: Any, first_step: int, block: Block) -> Samples:
+    """Return the block, which has only the steps that are due."""
+    return (first_step + monitor.istep * np.arange(len(block))) * monitor.dt, block
 
 
 def _spatial_average(monitor: Any, first_step: int, block: Block) -> Samples:
-    times, samples = _sub_sample(monitor, first_step, block)
+    times, samples = _snapshots(monitor, first_step, block)
     return times, monitor.spatial_mean @ samples
 
 
 def _global_average(monitor: Any, first_step: int, block: Block) -> Samples:
-    times, samples = _sub_sample(monitor, first_step, block)
+    times, samples = _snapshots(monitor, first_step, block)
     return times, samples.mean(axis=2, keepdims=True)
 
 
@@ -127,10 +139,10 @@ def _bold(monitor: Any, first_step: int, block: Block) -> Samples:
 
 _REDUCERS: dict[Any, Reducer] = {
     BlockMonitor.sample: lambda monitor, first_step, block: monitor.reduce(first_step, block),
-    stock.Raw.sample: _sub_sample,
-    stock.RawVoi.sample: _sub_sample,
-    stock.AfferentCoupling.sample: _sub_sample,
-    stock.SubSample.sample: _sub_sample,
+    stock.Raw.sample: _snapshots,
+    stock.RawVoi.sample: _snapshots,
+    stock.AfferentCoupling.sample: _snapshots,
+    stock.SubSample.sample: _snapshots,
     stock.SpatialAverage.sample: _spatial_average,
     stock.GlobalAverage.sample: _global_average,
     stock.TemporalAverage.sample: _temporal_average,

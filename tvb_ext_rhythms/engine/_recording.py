@@ -68,4 +68,5 @@ def _output_shape(sim: Any, monitor: Any, steps_done: int, n_steps: int) -> tupl
         return (n_samples, len(monitor.voi), len(monitor.gain), 1)
     n_rows = max(len(sim.model.variables_of_interest), len(sim.model.cvar))
     no_steps = np.empty((0, n_rows, sim.number_of_nodes, sim.model.number_of_modes))
-    return (n_samples, *reduce_block(monitor, steps_done + 1, no_steps)[1].shape[1:])
+    _, samples = reduce_block(monitor, range(steps_done + 1, steps_done + 1), no_steps)
+    return (n_samples, *samples.shape[1:])

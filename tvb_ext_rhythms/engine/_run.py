@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import math
 import sys
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
@@ -15,10 +16,10 @@ from tvb_ext_rhythms.engine import _loop
 from tvb_ext_rhythms.engine._edges import Edges, group_edges
 from tvb_ext_rhythms.engine._forcing import Forcing
 from tvb_ext_rhythms.engine._memory import aligned_zeros
-from tvb_ext_rhythms.engine._recorders import reduce_block
+from tvb_ext_rhythms.engine._recorders import reduce_block, spacing_needed
 from tvb_ext_rhythms.engine._step import Step
 from tvb_ext_rhythms.models._validation import check_finite
-from tvb_ext_rhythms.monitors.base import Samples
+from tvb_ext_rhythms.monitors.base import Samples, multiples
 
 # Enough to make Python's share small, and little enough for the cache and for Ctrl-C.
 _VALUES_PER_CHUNK = 2**18
@@ -44,11 +45,14 @@ class Run:
         self._at_step = self._column = -1
 
         n_regions, n_observed = sim.number_of_nodes, len(sim.model.variables_of_interest)
-        n_values = _VALUES_PER_CHUNK * (8 if len(self._edges) > 1 else 1)  # threads wake slowly
-        self.chunk_steps = max(1, n_values // (n_observed * n_regions))
-        self._observed = np.empty((self.chunk_steps, n_observed, n_regions))
+        self._spacing = math.gcd(*map(spacing_needed, sim.monitors)) or 1
+        # Longer where only some steps are kept, and for threads, which wake slowly.
+        stretch = 8 if len(self._edges) > 1 else min(self._spacing, 4)
+        self.chunk_steps = max(1, stretch * _VALUES_PER_CHUNK // (n_observed * n_regions))
+        n_rows = self.chunk_steps // self._spacing + 2  # those due, and one for later steps
+        self._observed = np.empty((n_rows, n_observed, n_regions))
         watched = any(isinstance(monitor, AfferentCoupling) for monitor in sim.monitors)
-        self._afferent = np.empty((self.chunk_steps if watched else 0, n_regions))
+        self._afferent = np.empty((n_rows if watched else 0, n_regions))
         self._exchange = _loop.Exchange(
             progress=aligned_zeros((len(self._edges), 16), np.int64),
             last_step=aligned_zeros((1,), np.int64),
@@ -65,12 +69,19 @@ class Run:
         self._exchange.progress[:], self._exchange.last_step[:] = start, _NEVER
         forcing = self._forcing.per_step(start, n_steps), self._forcing.noise(start, n_steps)
         self._at_step, self._column = self._advance_parts(
-            self._history, start, self._column, *forcing, self._observed, self._afferent
+            self._history,
+            start,
+            self._column,
+            *forcing,
+            self._spacing,
+            self._observed,
+            self._afferent,
         )
         sim.current_step = self._at_step
         self._step.store(state)
         check_finite(sim, sim.current_state, sim.current_step)
-        return [reduce_block(m, start + 1, self._seen_by(m, n_steps)) for m in sim.monitors]
+        steps = multiples(self._spacing, start + 1, n_steps)
+        return [reduce_block(m, steps, self._seen_by(m, len(steps))) for m in sim.monitors]
 
     def _grouped_edges(self) -> list[Edges]:
         """Return each part's edges, which last until the Simulator is configured again."""

@@ -9,7 +9,7 @@ from tvb.simulator.integrators import HeunDeterministic, HeunStochastic
 
 from tvb_ext_rhythms.engine._codegen import compile_program, lanes_for
 from tvb_ext_rhythms.engine._forcing import Forcing
-from tvb_ext_rhythms.engine._memory import aligned_zeros, in_lanes
+from tvb_ext_rhythms.engine._memory import aligned_zeros
 from tvb_ext_rhythms.engine._tracing import (
     Array,
     Graph,
@@ -26,11 +26,12 @@ class Memory(NamedTuple):
     """What the kernels of some regions work on."""
 
     workspace: NDArray[np.float64]  # (group, row, lane); the first rows are the state
-    scalars: NDArray[np.float64]
     first_region: int
     n_regions: int
     step_kernel: int
+    step_constants: NDArray[np.float64]
     send_kernel: int  # what regions sent, from the history
+    send_constants: NDArray[np.float64]
     delayed: NDArray[np.float32]  # a row for each delay within a region
     delayed_from: NDArray[np.int64]  # the history's row for each of those
     delayed_lags: NDArray[np.int64]  # and the lag in steps: one column, or one per region
@@ -99,16 +100,17 @@ class Step:
         return graph.program(step), send
 
     def _part(self, regions: range, lanes: int) -> Part:
-        graph = self._graph
+        graph, (step, send) = self._graph, self._kernels
         starts = np.minimum(regions[::lanes], regions.stop - lanes)
         lags = _indices([lags for _, lags in self._delays]).reshape(-1, graph.n_regions)
         memory = Memory(
             workspace=aligned_zeros((len(starts), graph.n_rows, lanes), np.float64),
-            scalars=in_lanes(graph.scalars, lanes),
             first_region=regions.start,
             n_regions=len(regions),
-            step_kernel=self._kernels[0].address,
-            send_kernel=self._kernels[1].address,
+            step_kernel=step.address,
+            step_constants=step.constants(graph.scalars),
+            send_kernel=send.address,
+            send_constants=send.constants(graph.scalars),
             delayed=aligned_zeros((len(lags), len(regions)), np.float32),
             delayed_from=_indices([source for source, _ in self._delays]),
             delayed_lags=lags[:, :1].copy() if (lags == lags[:, :1]).all() else lags,
@@ -133,19 +135,15 @@ class Step:
         stages = zip(kicked, first, slopes(euler), strict=True)
         return self._bounded([x + dt / 2 * (k1 + k2) for x, k1, k2 in stages])
 
-    def _bounded(self, state: list[Any]) -> list[Traced]:
+    def _bounded(self, state: list[Traced]) -> list[Traced]:
         integrator = self._sim.integrator
         if integrator.state_variable_boundaries is not None:
-            widest = np.finfo(float).max
             for row, (low, high) in zip(
                 integrator.bounded_state_variable_indices,
                 integrator.state_variable_boundaries,
                 strict=True,
             ):
-                if low > -widest:
-                    state[row] = np.where(state[row] < low, low, state[row])
-                if high < widest:
-                    state[row] = np.where(state[row] > high, high, state[row])
+                state[row] = state[row].within(low, high)
         return state
 
     def _delayed(self, name: str, delay: Any) -> Traced:

@@ -47,7 +47,7 @@ class Array(enum.IntEnum):
     """What a kernel is passed, in this order. It may be passed only those up to the last it uses."""
 
     WORKSPACE = 0  # the state, and constants that differ by region
-    SCALARS = 1  # the other constants
+    CONSTANTS = 1  # the other constants
     HISTORY = 2  # one step of TVB's ring
     SENT = 3  # one step of what the edges read
     PER_STEP = 4  # the time and the like
@@ -168,6 +168,14 @@ class Traced(NDArrayOperatorsMixin):
         if np.dtype(dtype) != np.float64:
             raise NotCompilable(f"a value is converted to {np.dtype(dtype)}")
         return +self
+
+    def within(self, low: float = -np.inf, high: float = np.inf) -> "Traced":
+        """Return the value clipped to fixed bounds, by one instruction for each. NaN stays."""
+        value = self.as_float()
+        for operation, bound in (("at_least", low), ("at_most", high)):
+            if abs(bound) < np.finfo(float).max:
+                value = self.graph.node(operation, "float", value, detail=float(bound))
+        return value
 
     def as_float(self) -> "Traced":
         """Return a truth value as 0 or 1, and a number as it is."""

@@ -28,8 +28,8 @@ _TWICE_ARTANH = tuple(2 / (2 * k + 1) for k in range(12))
 _SINC = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(13))
 # tanh(x / 2) is x O(x²) / E(x²) to 1e-18 for |x| < ln(2) / 2. They are equal at that bound times
 # cos(kπ / 22) for k = 1, 3, 5 and 7.
-_ODD_PART = (0.5, 0.013887280792706104, 3.304200331663076e-05)
-_EVEN_PART = (1.0, 0.11110789491874275, 0.0009917419167012164)
+_ODD_PART = (504.1634235478581, 14.002918056442244, 0.033317139025984495)
+_EVEN_PART = (1008.3268470957162, 112.03307337085802, 1.0)
 _ERFC_PIVOT = 3.75
 _ERFC_DEGREE = 22
 
@@ -50,8 +50,7 @@ def _economised(taylor: tuple[float, ...], reach: tuple[float, float], degree: i
 
 def exp(x: Any) -> Any:
     """Return e**x. Below -708 it stays at about 3e-308, which keeps clear of slow subnormals."""
-    x = np.where(x < -708.0, -708.0, x)
-    x = np.where(x > 710.0, 710.0, x)
+    x = x.within(-708, 710)
     rounded = x * (1 / math.log(2)) + _HALF_ROUNDER
     power = rounded - _HALF_ROUNDER
     rest = x - power * _LN2[0] - power * _LN2[1]
@@ -62,9 +61,11 @@ def exp(x: Any) -> Any:
 
 
 def expit(x: Any) -> Any:
-    """Return 1 / (1 + e**-x). With e**x as a ratio of short series, one division serves both."""
-    x = np.where(x < -710.0, -710.0, x)
-    x = np.where(x > 708.0, 708.0, x)
+    """Return 1 / (1 + e**-x), or 0 where that is below 1e-305.
+
+    With e**x as a ratio of short series, one division serves both.
+    """
+    x = x.within(-710, 708)
     rounded = x * (-1 / math.log(2)) + (_HALF_ROUNDER + 1)
     power = rounded - (_HALF_ROUNDER + 1)
     rest = x + power * _LN2[0] + power * _LN2[1]
@@ -121,8 +122,7 @@ def erfc(x: Any) -> Any:
     (1 + 2x) exp(x²) erfc(x) is smooth in (x - k) / (x + k) over all x >= 0 (Shepherd and
     Laframboise 1981), so one polynomial serves.
     """
-    size = np.abs(x)
-    size = np.where(size > 27.0, 27.0, size)
+    size = np.abs(x).within(high=27)
     shifted, linear = size + _ERFC_PIVOT, 1 + 2 * size
     reciprocal = 1 / (shifted * linear)
     smooth = polynomial((size - _ERFC_PIVOT) * linear * reciprocal, _erfc_coefficients())
