@@ -10,7 +10,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def compiled(function: F, **options: Any) -> F:
     """Compile `function` on first use, and cache the result on disk where that is possible."""
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
@@ -18,5 +18,11 @@ def compiled(function: F, **options: Any) -> F:
 
 
 def compiled_in_place(function: F) -> F:
-    """Compile a function that allocates nothing, into its callers and without counting references."""
-    return compiled(function, _nrt=False, forceinline=True)
+    """Compile a function that allocates nothing, without counting references to its arrays."""
+    return compiled(function, _nrt=False)
+
+
+def inlined(function: F) -> F:
+    """Compile a part of such functions into them. Python must not call it."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(F, numba.njit(forceinline=True, error_model="numpy", **options)(function))

@@ -29,7 +29,7 @@ class Kernel:
     """Machine code at `address`: ``int64 f(int64 n_regions, int64 *arrays)``.
 
     `arrays` holds the address of each `Array` and the stride (bytes) of its first axis. The
-    function returns 0 unless the program's own result is NaN in some region.
+    function returns 0 if the sum of the program's own result over the regions is finite.
     """
 
     def __init__(self, module: ir.Module, constants: list[Node], lanes: int) -> None:
@@ -84,7 +84,7 @@ def compile_program(program: Program, n_rows: int, lanes: int) -> Kernel:
     builder.cbranch(builder.icmp_signed("<", following, n_regions), body, end)
 
     builder.position_at_end(end)
-    is_nan = builder.fcmp_unordered("uno", new_total, new_total)
+    is_nan = builder.fcmp_unordered("!=", builder.fsub(new_total, new_total), vector(None))
     builder.ret(builder.zext(builder.bitcast(is_nan, ir.IntType(lanes)), INT))
     return Kernel(module, list(emitter.constants), lanes)
 

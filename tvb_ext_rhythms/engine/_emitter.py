@@ -1,5 +1,6 @@
 """The body of a kernel's loop: where each value is read from, and where each result is written."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 from llvmlite import ir
@@ -13,14 +14,14 @@ from tvb_ext_rhythms.engine._instructions import (
     load_in_order,
     operate,
 )
-from tvb_ext_rhythms.engine._tracing import Array, Node, Port, Program
+from tvb_ext_rhythms.engine._tracing import Array, Node, Place, Port, Program
 
 
 class Emitter:
     """Writes the instructions for one group of regions, and by `once` those that all groups share.
 
-    Constants are read from memory by the instruction that uses them. That leaves the registers to
-    the values, and keeps LLVM from undoing the program's order.
+    Rows and constants are read by each instruction that uses them, and results are written as soon
+    as they may be. That frees registers, and keeps LLVM from undoing the program's order.
     """
 
     def __init__(
@@ -36,6 +37,7 @@ class Emitter:
         self.once = once
         self.builder = builder
         self.lanes = lanes
+        self.values: dict[int, ir.Value] = {}
         n_regions, self.arrays = builder.function.args
         last = once.sub(n_regions, INT(lanes))
         self.region = builder.select(builder.icmp_signed("<", column, last), column, last)
@@ -46,35 +48,35 @@ class Emitter:
 
     def emit(self) -> ir.Value | None:
         """Emit the program, and return its own result if it has one."""
-        nodes, values = self.program.nodes, {}
-
-        def value(index: int) -> ir.Value:
-            node = nodes[index]
-            if node in self.constants:
-                pointer = self._lanes_at(self.table, self.constants[node], node.kind)
-                return load_in_order(self.builder, pointer)
-            return values[index]
-
-        for index, node in enumerate(nodes):
+        stores, result = _stores_after(self.program), None
+        for index, node in enumerate(self.program.nodes):
             if node.arguments:
-                values[index] = operate(self.builder, node, [value(k) for k in node.arguments])
-            elif node not in self.constants:
-                values[index] = self._read(node)
-        result = None
-        for place, index in self.program.stores:
-            if place is None:
-                result = value(index)
-            elif isinstance(place, Port):
-                self._write_port(place, value(index))
-            else:
-                self.builder.store(value(index), self._lanes_at(self.workspace, place), align=8)
+                arguments = [self._value(k) for k in node.arguments]
+                self.values[index] = operate(self.builder, node, arguments)
+            elif not (node in self.constants or node.operation == "row"):
+                self.values[index] = self._read(node)
+            # All are read before any is written, since one row may become another.
+            for place, value in [(place, self._value(k)) for place, k in stores[index]]:
+                if place is None:
+                    result = value
+                elif isinstance(place, Port):
+                    self._write_port(place, value)
+                else:
+                    self.builder.store(value, self._lanes_at(self.workspace, place), align=8)
         return result
+
+    def _value(self, index: int) -> ir.Value:
+        if index in self.values:
+            return self.values[index]
+        node = self.program.nodes[index]
+        if node.operation == "row":
+            pointer = self._lanes_at(self.workspace, node.detail, node.kind)
+        else:
+            pointer = self._lanes_at(self.table, self.constants[node], node.kind)
+        return load_in_order(self.builder, pointer)
 
     def _read(self, node: Node) -> ir.Value:
         once, element = self.once, ELEMENTS[node.kind]
-        if node.operation == "row":
-            pointer = self._lanes_at(self.workspace, node.detail, node.kind)
-            return self.builder.load(pointer, align=8)
         if node.operation == "port":
             return self._read_port(node.detail)
         if node.operation == "literal":
@@ -133,3 +135,17 @@ def _in_table(node: Node) -> bool:
     # LLVM finds faster ways to shift and multiply by whole numbers that it can see.
     is_float_literal = (node.operation, node.kind) == ("literal", "float")
     return is_float_literal or node.operation == "scalar"
+
+
+def _stores_after(program: Program) -> defaultdict[int, list[tuple[Place, int]]]:
+    """Return the stores that follow each node: at once, unless the row is still to be read."""
+    nodes = program.nodes
+    last_use = {k: index for index, node in enumerate(nodes) for k in node.arguments}
+    # A row that is stored as it is counts as read at the very end.
+    last_use |= {k: len(nodes) - 1 for _, k in program.stores if nodes[k].operation == "row"}
+    last_read = {n.detail: last_use[k] for k, n in enumerate(nodes) if n.operation == "row"}
+    stores = defaultdict(list)
+    for place, k in program.stores:
+        ready = last_use[k] if nodes[k].operation == "row" else k
+        stores[max(ready, last_read.get(place, 0))].append((place, k))
+    return stores

@@ -4,6 +4,7 @@ Numba caches these functions on disk and renews them when this file changes, so 
 built from is here or is passed in.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numpy.typing import NDArray
 
-from tvb_ext_rhythms._jit import compiled_in_place
+from tvb_ext_rhythms._jit import compiled_in_place, inlined
 from tvb_ext_rhythms.engine._edges import BLOCKS, LONGEST_BLOCK, TEAM_COLUMNS, Edges, team_size
 from tvb_ext_rhythms.engine._instructions import DOUBLE, INT, SINGLE
 from tvb_ext_rhythms.engine._step import Memory
@@ -79,12 +80,12 @@ def _run_kernel(typing: Any, address: Any, n_regions: Any, arrays: Any) -> Any:
     return types.int64(types.int64, types.int64, arrays), emit
 
 
-@compiled_in_place
+@inlined
 def _address(array: NDArray[Any], offset: int = 0) -> int:
     return int(np.int64(array.ctypes.data) + offset * array.itemsize)
 
 
-@compiled_in_place
+@inlined
 def _at(array: NDArray[Any], offset: int = 0) -> tuple[int, int]:
     """Return how a kernel is passed an array whose regions start at `offset`."""
     return _address(array, offset), array.strides[0]
@@ -235,7 +236,8 @@ def advance(
             _at(noise[row], first),
             _at(observed[sample], first),
         )
-        failed = _run_kernel(part.step_kernel, n, arrays) != 0
+        # The kernel's quick test may itself overflow.
+        failed = _run_kernel(part.step_kernel, n, arrays) != 0 and not _is_finite(part)
         if not _all_reach(step, index, exchange, failed):
             break
         sum_blocks(edges, step, column, np.bool_(False))
@@ -246,7 +248,7 @@ def advance(
     return step, column
 
 
-@compiled_in_place
+@inlined
 def _fetch_delayed(part: Memory, history: Singles, slot: int) -> None:
     first, lags = part.first_region, part.delayed_lags
     for k in range(len(part.delayed)):
@@ -259,7 +261,15 @@ def _fetch_delayed(part: Memory, history: Singles, slot: int) -> None:
                 target[region - first] = history[slot - lags[k, region], source, region]
 
 
-@compiled_in_place
+@inlined
+def _is_finite(part: Memory) -> bool:
+    finite = True
+    for value in part.workspace[:, : part.n_variables].flat:
+        finite &= math.isfinite(value)
+    return finite
+
+
+@inlined
 def _all_reach(step: int, index: int, exchange: Exchange, failed: bool) -> bool:
     """Wait until every part has taken `step`, and say whether the run goes on."""
     if len(exchange.progress) == 1:
@@ -278,13 +288,13 @@ def _all_reach(step: int, index: int, exchange: Exchange, failed: bool) -> bool:
     return bool(step < _read(last_step))
 
 
-@compiled_in_place
+@inlined
 def _copy(source: NDArray[Any], target: NDArray[Any], length: int) -> None:
     for k in range(length):
         target[k] = source[k]
 
 
-@compiled_in_place
+@inlined
 def _slide(sent: Singles, start: int, length: int) -> None:
     for source in range(len(sent)):
         _copy(sent[source, start:], sent[source], length)

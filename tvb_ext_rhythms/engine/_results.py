@@ -5,7 +5,9 @@ import json
 from importlib import metadata
 from typing import Any
 
+import numba
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from tvb.basic.neotraits.api import HasTraits
 from tvb.datatypes.time_series import TimeSeries, TimeSeriesRegion
@@ -88,5 +90,6 @@ def _described(value: Any) -> Any:
 
 @functools.cache
 def _versions() -> str:
-    others = {name: metadata.version(name) for name in ("tvb-library", "numpy", "scipy", "numba")}
+    others = {"tvb-library": metadata.version("tvb-library")}
+    others |= {module.__name__: module.__version__ for module in (np, scipy, numba)}
     return json.dumps({"tvb-ext-rhythms": tvb_ext_rhythms.__version__, **others})

@@ -26,6 +26,7 @@ class Memory(NamedTuple):
     """What the kernels of some regions work on."""
 
     workspace: NDArray[np.float64]  # (group, row, lane); the first rows are the state
+    n_variables: int
     first_region: int
     n_regions: int
     step_kernel: int
@@ -94,8 +95,10 @@ class Step:
             **{Port(Array.OBSERVED, row): signal for row, signal in enumerate(observed)},
             # TVB's history is float32, and what is sent must follow from that history alone.
             sent: model._sent([value.astype(np.float32) for value in coupled]),
-            # Zero times anything but a finite number is NaN.
-            None: sum(0.0 * value for value in state),
+            # Not finite if any variable is not, at half a multiply-add for each.
+            None: sum(
+                a * b for a, b in itertools.zip_longest(state[::2], state[1::2], fillvalue=1)
+            ),
         }
         return graph.program(step), send
 
@@ -105,6 +108,7 @@ class Step:
         lags = _indices([lags for _, lags in self._delays]).reshape(-1, graph.n_regions)
         memory = Memory(
             workspace=aligned_zeros((len(starts), graph.n_rows, lanes), np.float64),
+            n_variables=self._sim.model.nvar,
             first_region=regions.start,
             n_regions=len(regions),
             step_kernel=step.address,

@@ -83,7 +83,7 @@ def log(x: Any) -> Any:
     return np.where(x <= 0, np.where(x < 0, np.nan, -np.inf), result)
 
 
-def _log_of_normal(x: Any, degree: int) -> Any:
+def _log_of_normal(x: Any, degree: int, factor: float = 1) -> Any:
     """Split off a power of two, and take 2 artanh((m - 1) / (m + 1)) of the mantissa near 1."""
     bits = x.view(np.uint64)
     one, root_half = np.array([1.0, math.sqrt(0.5)]).view(np.uint64)
@@ -91,8 +91,8 @@ def _log_of_normal(x: Any, degree: int) -> Any:
     mantissa = (bits + one - (biased << _EXPONENT_SHIFT)).view(np.float64)
     power = (biased + np.float64(_ROUNDER).view(np.uint64)).view(np.float64) - (_ROUNDER + 1023)
     s = (mantissa - 1) / (mantissa + 1)
-    series = polynomial(s * s, _economised(_TWICE_ARTANH, (0, 0.02944), degree))
-    return power * math.log(2) + s * series
+    series = [factor * term for term in _economised(_TWICE_ARTANH, (0, 0.02944), degree)]
+    return power * (factor * math.log(2)) + s * polynomial(s * s, series)
 
 
 def _sine(x: Any, quarter_turns: int) -> Any:
@@ -103,16 +103,17 @@ def _sine(x: Any, quarter_turns: int) -> Any:
     return (unsigned.view(np.uint64) ^ (rounded.view(np.uint64) << _SIGN_SHIFT)).view(np.float64)
 
 
-def _sine_within_quarter_turn(x: Any, degree: int) -> Any:
-    return x * polynomial(x * x, _economised(_SINC, (0, 2.4675), degree))
+def _sine_within_quarter_turn(x: Any, degree: int, unit: float = 1) -> Any:
+    series = _economised(_SINC, (0, 2.4675), degree)
+    return x * polynomial(x * x, [term * unit ** (2 * k + 1) for k, term in enumerate(series)])
 
 
 def _standard_normal(keys: Any) -> Any:
     """Return the noise stream's numbers to 1e-8 of each, beyond what a float32 history keeps."""
     return standard_normal(
         keys,
-        log=functools.partial(_log_of_normal, degree=3),
-        sin=functools.partial(_sine_within_quarter_turn, degree=4),
+        minus_two_log=functools.partial(_log_of_normal, degree=3, factor=-2),
+        sin_pi=functools.partial(_sine_within_quarter_turn, degree=4, unit=math.pi),
     )
 
 

@@ -2,7 +2,7 @@
 
 The hash is the output function of SplitMix64 (Steele, Lea and Flood 2014,
 doi:10.1145/2660193.2660195). These functions take NumPy arrays, and the compiled engine traces
-the same code with its own `log` and `sin`, so both engines draw the same numbers.
+the same code with its own logarithm and sine, so both engines draw the same numbers.
 """
 
 from typing import Any
@@ -35,14 +35,18 @@ def site_keys(n_variables: int, n_regions: int, n_modes: int = 1) -> NDArray[np.
     return mix(((variable << np.uint64(48)) + (mode << np.uint64(32)) + region) * _GOLDEN_GAMMA)
 
 
-def standard_normal(keys: Any, log: Any = np.log, sin: Any = np.sin) -> Any:
+def standard_normal(
+    keys: Any,
+    minus_two_log: Any = lambda u: -2 * np.log(u),
+    sin_pi: Any = lambda v: np.sin(np.pi * v),
+) -> Any:
     """Return a standard normal number for each key, by the Box-Muller transform."""
     bits = mix(keys)
     # Half a grid step is added to each, so that neither is 0 and the angle is symmetric.
     u = _one_to_two((bits >> np.uint64(64 - _RADIUS_BITS)) << np.uint64(52 - _RADIUS_BITS))
     v = _one_to_two((bits << np.uint64(_RADIUS_BITS - 12)) & _FRACTION)
-    radius = np.sqrt(-2 * log(u + (0.5 ** (_RADIUS_BITS + 1) - 1)))
-    return radius * sin(np.pi * (v + (0.5 ** (65 - _RADIUS_BITS) - 1.5)))
+    radius = np.sqrt(minus_two_log(u + (0.5 ** (_RADIUS_BITS + 1) - 1)))
+    return radius * sin_pi(v + (0.5 ** (65 - _RADIUS_BITS) - 1.5))
 
 
 def _one_to_two(fraction_bits: Any) -> Any:
