@@ -11,12 +11,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from tvb.datatypes import equations
 from tvb.datatypes.patterns import StimuliRegion
 from tvb.simulator import coupling, integrators
-from tvb.simulator.monitors import AfferentCoupling, Raw, TemporalAverage
+from tvb.simulator.monitors import AfferentCoupling, GlobalAverage, Raw, SubSample, TemporalAverage
 from tvb.simulator.noise import Additive
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms import FastSimulator, connectome, simulate
-from tvb_ext_rhythms.engine import _run
+from tvb_ext_rhythms.engine import _run, _step
 from tvb_ext_rhythms.models import CTWC, ThalamicJansenRit, Variable
 from tvb_ext_rhythms.monitors import AntiAliased, BandPower, Synchrony
 from tvb_ext_rhythms.noise import WhiteNoise
@@ -119,6 +119,35 @@ def test_a_split_run_equals_one_run_exactly_at_any_chunk_size(cuts, chunk, noise
         assert_array_equal(np.concatenate([x for _, x in pieces]), samples)
 
 
+@given(
+    periods=st.lists(st.integers(1, 40), min_size=2, max_size=2),
+    cut=st.integers(1, 199),
+    chunk=st.integers(1, 3000),
+)
+def test_monitors_that_skip_steps_get_exactly_the_steps_that_are_due(periods, cut, chunk):
+    ((times, every_step),) = ctwc(FastSimulator, stimulus="none").run(n_steps=200)
+    monitors = [SubSample(period=periods[0]), GlobalAverage(period=periods[1])]
+    sim = ctwc(FastSimulator, stimulus="none", monitors=monitors)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_run, "_VALUES_PER_CHUNK", chunk)
+        parts = [sim.run(n_steps=n) for n in (cut, 200 - cut)]
+    expected = (every_step, every_step.mean(axis=2, keepdims=True))
+    for period, signal, *pieces in zip(periods, expected, *parts, strict=True):
+        due = times % period == 0
+        assert_array_equal(np.concatenate([t for t, _ in pieces]), times[due])
+        assert_array_equal(np.concatenate([x for _, x in pieces]), signal[due])
+
+
+def test_a_period_changed_while_iterating_takes_effect_as_in_tvb():
+    def samples(engine):
+        sim = ctwc(engine, monitors=[SubSample(period=4.0)])
+        for ((time, sample),) in sim(simulation_length=40):
+            sim.monitors[0].istep = 3
+            yield [time, *sample.ravel()]
+
+    assert_allclose(list(samples(FastSimulator)), list(samples(Simulator)), atol=2e-6)
+
+
 def test_a_split_run_equals_one_run_exactly_in_tvbs_loop():
     whole, split = ctwc(Simulator), ctwc(Simulator)
     parts = [simulate(split, length).data for length in (33.5, 66.5)]
@@ -135,6 +164,15 @@ def test_a_branch_from_what_the_gui_saves_continues_the_run(engine):
         ours._stock = theirs._stock.copy()
     for expected, actual in zip(parent.run(n_steps=200), branch.run(n_steps=200), strict=True):
         assert_array_equal(actual[1], expected[1])
+
+
+@both_engines
+def test_a_history_may_be_assigned_in_any_precision_and_order(engine):
+    parent, branch = ctwc(engine), ctwc(engine)
+    parent.run(n_steps=137)
+    branch.history.buffer = np.asfortranarray(parent.history.buffer, dtype=float)
+    branch.current_state, branch.current_step = parent.current_state.copy(), parent.current_step
+    assert_array_equal(trace(branch, 50), trace(parent, 50))
 
 
 @both_engines
@@ -227,6 +265,52 @@ def test_threads_change_no_bit(threads, noise):
 
     for expected, actual in zip(run([1, 1, 1]), run([threads, 1, threads]), strict=True):
         assert_array_equal(actual, expected)
+
+
+@pytest.mark.parametrize("longest", [0.0, 5.0, 400.0])
+def test_threads_change_no_bit_while_the_window_of_the_past_slides(longest):
+    def run(threads):
+        sim = build(FastSimulator, CTWC(I_o=1.5), random_network(41, longest=longest), a=0.05)
+        sim.threads = threads
+        return trace(sim, 3000)
+
+    assert_array_equal(run(2), run(1))
+
+
+@pytest.mark.parametrize("lanes", [1, 2, 8])
+def test_the_width_of_the_vectors_changes_no_bit(lanes, monkeypatch):
+    expected = trace(ctwc(FastSimulator, 19), 100)
+    monkeypatch.setattr(_step, "lanes_for", lambda n_regions: lanes)
+    assert_array_equal(trace(ctwc(FastSimulator, 19), 100), expected)
+
+
+class Growing(Leaky):
+    """Only the variables that are named among its tags change."""
+
+    variables = {name: Variable(start=1.0) for name in "uvw"}
+    coupled_variables = ("u",)
+
+    def equations(self, x, inputs):
+        return [
+            self.rate * value if name in self.tags else 0.0 for name, value in x._asdict().items()
+        ]
+
+
+@pytest.mark.parametrize("name", "uvw")
+@pytest.mark.parametrize("region", [0, 6])
+def test_any_variable_stops_the_run_at_the_step_where_it_overflows(name, region):
+    model = Growing(rate=np.where(np.arange(7) == region, 1e30, 0))
+    model.tags[name] = "grows"
+    with pytest.raises(FloatingPointError, match=f"{name} is not .* 'n{region}' at 11 ms"):
+        simulate(build(FastSimulator, model, unconnected(7)), 100)
+
+
+def test_a_huge_but_finite_state_runs_on():
+    model = Growing(rate=1, variables_of_interest=("w",))
+    model.tags["w"] = "grows"
+    sim = build(FastSimulator, model, unconnected(7))
+    sim.current_state[0], sim.current_state[1] = 1e30, 1e308
+    assert_array_equal(trace(sim, 10)[:, 0, 0], 2 ** np.arange(1, 11))
 
 
 def test_a_blow_up_in_one_thread_stops_them_all_at_that_step():

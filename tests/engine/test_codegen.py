@@ -8,6 +8,8 @@ import sys
 import numpy as np
 import pytest
 import scipy.special
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from tvb_ext_rhythms import presets, simulate
@@ -20,19 +22,24 @@ SPECIAL = np.array([np.nan, np.inf, -np.inf, 0.0, 1.0, -1.0, 1e300, -1e300])
 rng = np.random.default_rng(0)
 
 
-def compiled(function, values, kind="float", lanes=4):
+def compiled(function, values, kind="float"):
     graph = Graph(len(values))
-    given, result = graph.reserve(2)
-    program = graph.program({result: function(graph.row(given, kind))})
-    workspace = np.zeros((len(values) // lanes, graph.n_rows, lanes))
-    for row, content in {given: values.view(float), **graph.constant_rows}.items():
+    source, result = graph.reserve(2)
+    stores = {result: function(graph.row(source, kind))}
+    return rows_after(graph, stores, {source: values.view(float)})[result]
+
+
+def rows_after(graph, stores, rows, lanes=4):
+    program = graph.program(stores)
+    workspace = np.zeros((graph.n_regions // lanes, graph.n_rows, lanes))
+    for row, content in {**rows, **graph.constant_rows}.items():
         workspace[:, row] = content.reshape(-1, lanes)
     kernel = compile_program(program, graph.n_rows, lanes)
     constants = kernel.constants(graph.scalars)
     arrays = np.array([[array.ctypes.data, array.strides[0]] for array in (workspace, constants)])
     call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p)(kernel.address)
-    call(len(values), arrays.ctypes.data)
-    return workspace[:, result].ravel()
+    call(graph.n_regions, arrays.ctypes.data)
+    return workspace.swapaxes(0, 1).reshape(graph.n_rows, -1)
 
 
 @pytest.mark.parametrize(
@@ -48,6 +55,8 @@ def compiled(function, values, kind="float", lanes=4):
         (scipy.special.erfc, rng.uniform(-6, 4, 80_000), 2e-14, 0),
         (scipy.special.erfc, rng.uniform(4, 26, 80_000), 2e-13, 0),
         (scipy.special.ndtr, rng.uniform(-5, 5, 800), 2e-14, 0),
+        (scipy.special.expit, rng.uniform(-5, 5, 80_000), 4 * ULP, 0),
+        (scipy.special.expit, rng.uniform(-720, -690, 800), 4 * ULP, 1e-305),
     ],
 )
 def test_vector_functions_are_accurate(function, values, relative, absolute):
@@ -91,6 +100,31 @@ def augmented(x):
 def test_expressions_mean_what_they_mean_in_numpy(function):
     values = np.random.default_rng(1).normal(size=64)
     assert_allclose(compiled(function, values), function(values), rtol=1e-13)
+
+
+def test_a_product_less_itself_is_exactly_zero():
+    assert not compiled(lambda x: 0.3 * x - 0.3 * x, rng.normal(size=64)).any()
+
+
+OPERATIONS = [
+    *(np.add, np.subtract, np.multiply, np.maximum),
+    lambda a, b: a,
+    lambda a, b: 0 + a * 1 - 0.0,
+    lambda a, b: 1 - a / (2 + b * b),
+]
+
+
+@given(st.lists(st.tuples(st.sampled_from(OPERATIONS), st.integers(0), st.integers(0)), max_size=9))
+def test_any_program_reads_all_rows_before_it_writes_them(steps):
+    def results(values):
+        for operation, a, b in steps:
+            values.append(operation(values[a % len(values)], values[b % len(values)]))
+        return values[:-4:-1]
+
+    graph, before = Graph(8), np.random.default_rng(0).uniform(-1, 1, (3, 8))
+    stores = dict(enumerate(results([graph.row(row) for row in graph.reserve(3)])))
+    after = rows_after(graph, stores, dict(enumerate(before)))
+    assert_allclose(after, results(list(before)), rtol=1e-12, atol=1e-13)
 
 
 def test_compiled_normals_are_numpys():

@@ -45,7 +45,7 @@ class Kernel:
             self.address: int = self._engine.get_function_address("kernel")
 
     def constants(self, scalars: Sequence[NDArray[np.float64]]) -> NDArray[np.float64]:
-        """Return `Array.CONSTANTS` for a graph's scalars: a row for each, the same in every lane."""
+        """Return `Array.CONSTANTS` for a graph's scalars, with each repeated across the lanes."""
         table = aligned_zeros((len(self._constants), self._lanes), np.float64)
         for row, (operation, _, _, detail) in enumerate(self._constants):
             table[row] = scalars[detail] if operation == "scalar" else detail

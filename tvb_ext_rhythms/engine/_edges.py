@@ -1,9 +1,9 @@
 """Delayed connections, grouped so that each is summed for many steps at once.
 
 An edge whose delay is d steps has its next d + 1 inputs in the past already, side by side in its
-source's row. So it joins the largest block of 64, 32, ... or 1 steps that its delay allows, and
-one vector multiply-add serves it for that whole block. Blocks start at multiples of their size on
-the simulation's clock, so the order of every sum is the same however a run is split.
+source's row. So it joins a block of 64, 32, ... or 1 steps that its delay allows, and one vector
+multiply-add serves it for that whole block. Blocks start at multiples of their size on the
+simulation's clock, so the order of every sum is the same however a run is split.
 
 Within a block size, targets with about as many edges form teams whose edges alternate in memory.
 A team's sums do not wait for each other, and share one loop.
@@ -20,7 +20,7 @@ from tvb_ext_rhythms.models._connections import Connections
 
 BLOCKS = (64, 32, 16, 8, 4, 2, 1)  # the steps that each level sums at once
 LONGEST_BLOCK = BLOCKS[0]
-TEAM_COLUMNS = 6
+TEAM_COLUMNS = 6  # of `Edges.teams`
 _FLOATS_PER_LINE = 16
 _SUMS_ROW = LONGEST_BLOCK + 8
 
@@ -58,7 +58,7 @@ def _blocks(connections: Connections) -> NDArray[np.int8]:
     for block in BLOCKS:
         allowed = (connections.lags >= block - 1) & (blocks == 0)
         counts = np.bincount(connections.targets[allowed])
-        # A level costs each of its targets about as much as block / 2 edges gain from it.
+        # Adding a level to a target's totals costs about what block / 2 edges gain from it.
         if 2 * counts.sum() >= block * np.count_nonzero(counts):
             blocks[allowed] = block
     return blocks

@@ -1,5 +1,6 @@
 """What drives a step from outside the model: the time, the stimulus and the noise."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,12 @@ class Forcing:
         if self._noise is not None:
             self._scale = np.broadcast_to(self._noise.gfun(sim.current_state), self._shape)[..., 0]
             self._noisy = np.flatnonzero(self._scale.any(axis=1)).tolist()
+
+    @property
+    def values_per_step(self) -> int:
+        """About how many numbers `per_step` and `noise` make for each step."""
+        drawn_outside = self._noise is not None and not self._drawn_in_loop
+        return _WAVEFORMS + 1 + drawn_outside * math.prod(self._shape)
 
     def trace(self, graph: Graph) -> tuple[Any, Any, list[Any]]:
         """Return the time, the model's stimulus, and what is added to each variable, or `None`."""

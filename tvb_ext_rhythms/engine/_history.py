@@ -1,6 +1,6 @@
 """TVB's ring of the past, without the index tables that only its own couplings read."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,16 @@ class Ring:
         sim.current_state = past[sim.current_step].copy()
         self.cvars = sim.model.cvar
         self.n_time = len(past)
-        self.buffer = np.ascontiguousarray(past[:, self.cvars], dtype=np.float32)
+        vars(self)["buffer"] = np.ascontiguousarray(past[:, self.cvars], dtype=np.float32)
+
+    @property
+    def buffer(self) -> NDArray[np.float32]:
+        """The ring. As in TVB, assigning copies into it, so kernels can rely on its layout."""
+        return cast(NDArray[np.float32], vars(self)["buffer"])
+
+    @buffer.setter
+    def buffer(self, past: NDArray[np.floating]) -> None:
+        self.buffer[:] = past
 
     @property
     def nbytes(self) -> int:

@@ -1,7 +1,7 @@
-"""The time loop: moves values between the history, the edges and the compiled step.
+"""The time loop: calls the compiled step, and sums the edges for the next.
 
-Numba caches these functions on disk and renews them when this file changes, so all that they are
-built from is here or is passed in.
+Numba caches these functions on disk and renews them only when this file changes, so all their code
+is here. Touch it after changing the constants that it imports.
 """
 
 import math
@@ -106,8 +106,8 @@ def _add_blocks(typing: Any, addresses: Any, step: Any, all_levels: Any) -> Any:
             with builder.if_then(builder.or_(all_levels, builder.icmp_signed("==", late, INT(0)))):
                 inputs = builder.gep(now, [builder.neg(late)])
                 totals = builder.gep(sums, [builder.and_(step, INT(LONGEST_BLOCK - block))])
-                ends = [_load(builder, level_starts, INT(level + k)) for k in (0, 1)]
-                with cgutils.for_range_slice(builder, *ends, INT(1)) as (team, _):
+                first, end = (_load(builder, level_starts, INT(level + k)) for k in (0, 1))
+                with cgutils.for_range_slice(builder, first, end, INT(1)) as (team, _):
                     row = builder.gep(teams, [builder.mul(team, INT(TEAM_COLUMNS))])
                     vectors = _sum_team(builder, block, row, offsets, weights, inputs)
                     _add_to_targets(builder, block, row, vectors, totals)

@@ -46,9 +46,10 @@ class Run:
 
         n_regions, n_observed = sim.number_of_nodes, len(sim.model.variables_of_interest)
         self._spacing = math.gcd(*map(spacing_needed, sim.monitors)) or 1
-        # Longer where only some steps are kept, and for threads, which wake slowly.
-        stretch = 8 if len(self._edges) > 1 else min(self._spacing, 4)
-        self.chunk_steps = max(1, stretch * _VALUES_PER_CHUNK // (n_observed * n_regions))
+        n_values = _VALUES_PER_CHUNK * (4 if len(self._edges) > 1 else 1)  # threads wake slowly
+        # A step that is not kept still takes time, so it counts for a quarter at least.
+        per_step = n_observed * n_regions / min(self._spacing, 4) + self._forcing.values_per_step
+        self.chunk_steps = max(1, int(n_values / per_step))
         n_rows = self.chunk_steps // self._spacing + 2  # those due, and one for later steps
         self._observed = np.empty((n_rows, n_observed, n_regions))
         watched = any(isinstance(monitor, AfferentCoupling) for monitor in sim.monitors)
@@ -86,10 +87,10 @@ class Run:
     def _grouped_edges(self) -> list[Edges]:
         """Return each part's edges, which last until the Simulator is configured again."""
         wiring, regions = self._sim._rhythms_wiring, tuple(p.regions for p in self._step.parts)
-        if self._sim._grouped[0] != (wiring, regions):
+        if self._sim._edge_groups[0] != (wiring, regions):
             grouped = group_edges(wiring.connections, regions)
-            self._sim._grouped = ((wiring, regions), grouped)
-        return list(self._sim._grouped[1])
+            self._sim._edge_groups = ((wiring, regions), grouped)
+        return list(self._sim._edge_groups[1])
 
     def _resume(self, step: int) -> None:
         """Rebuild what the edges read from TVB's history, which is the only record of the past."""

@@ -53,7 +53,7 @@ class Step:
         self._sim = sim
         parameters = [getattr(sim.model, name) for name in sim.model.parameter_names]
         self._graph = graph = Graph(sim.number_of_nodes, parameters)
-        self._delays: list[tuple[int, NDArray[np.int64]]] = []
+        self._delays: dict[tuple[int, tuple[int, ...]], int] = {}  # rows, by source and lags
         try:
             programs = self._traced(forcing)
         except (TypeError, AttributeError) as error:
@@ -152,12 +152,7 @@ class Step:
 
     def _delayed(self, name: str, delay: Any) -> Traced:
         source, lags = self._sim._rhythms_wiring.own_lag(name, delay)
-        for row, (known_source, known_lags) in enumerate(self._delays):
-            if known_source == source and np.array_equal(known_lags, lags):
-                break
-        else:
-            row = len(self._delays)
-            self._delays.append((source, lags))
+        row = self._delays.setdefault((source, tuple(lags.tolist())), len(self._delays))
         return self._graph.port(Port(Array.DELAYED, row, single=True))
 
 

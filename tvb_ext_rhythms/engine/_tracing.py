@@ -44,7 +44,7 @@ class Node(NamedTuple):
 
 
 class Array(enum.IntEnum):
-    """What a kernel is passed, in this order. It may be passed only those up to the last it uses."""
+    """What a kernel is passed, in this order. Unused ones at the end may be left out."""
 
     WORKSPACE = 0  # the state, and constants that differ by region
     CONSTANTS = 1  # the other constants

@@ -14,7 +14,7 @@ from tvb.simulator.simulator import Simulator
 from tvb_ext_rhythms._checks import check_count, check_number
 from tvb_ext_rhythms._display import html_table
 from tvb_ext_rhythms.engine._history import Ring
-from tvb_ext_rhythms.engine._recorders import due_steps, reducer_of
+from tvb_ext_rhythms.engine._recorders import due_steps, reducer_of, spacing_needed
 from tvb_ext_rhythms.engine._recording import Recording, check_periods
 from tvb_ext_rhythms.engine._run import Run
 from tvb_ext_rhythms.engine._support import check_compilable
@@ -48,7 +48,7 @@ class FastSimulator(Simulator):
     history: Any
     monitors: Any
     _warned: frozenset[str] = frozenset()
-    _grouped: tuple[Any, Any] = (None, None)
+    _edge_groups: tuple[Any, Any] = (None, None)
 
     def configure(self, full_configure: bool = True) -> "FastSimulator":
         """Prepare to run from the initial conditions, and return the Simulator."""
@@ -163,7 +163,7 @@ class FastSimulator(Simulator):
         """Return all that a `Run` takes a copy of, in a form that can be compared."""
         parts = [self.model, self.coupling, getattr(self.integrator, "noise", None), self.stimulus]
         values = [value for part in parts if part is not None for value in vars(part).values()]
-        return [*parts] + [
+        return [*parts, *map(spacing_needed, self.monitors)] + [
             value.tobytes() if isinstance(value, np.ndarray) else value
             for value in values
             if isinstance(value, np.ndarray | HasTraits | str)
