@@ -1,6 +1,8 @@
 """The compiled loop against TVB's own, and against itself however a run is split."""
 
 import copy
+import io
+import pickle
 
 import numpy as np
 import pytest
@@ -275,6 +277,29 @@ def test_threads_change_no_bit_while_the_window_of_the_past_slides(longest):
         return trace(sim, 3000)
 
     assert_array_equal(run(2), run(1))
+
+
+def test_threads_go_on_in_a_copy_whose_arrays_share_no_memory():
+    class Separating(pickle.Pickler):  # as joblib's is
+        def persistent_id(self, value):
+            return value.dumps() if type(value) is np.ndarray else None
+
+    class Loading(pickle.Unpickler):
+        persistent_load = staticmethod(pickle.loads)
+
+    file, sim = io.BytesIO(), ctwc(FastSimulator, 16)
+    sim.threads = 2
+    trace(sim, 10)
+    Separating(file).dump(sim)
+    assert_array_equal(trace(Loading(io.BytesIO(file.getvalue())).load(), 200), trace(sim, 200))
+
+
+def test_a_read_only_history_is_refused():
+    sim = ctwc(FastSimulator)
+    sim.history.buffer.flags.writeable = False
+    with pytest.raises(ValueError, match=r"history is read-only.*configure"):
+        trace(sim, 10)
+    assert np.isfinite(trace(sim.configure(), 10)).all()
 
 
 @pytest.mark.parametrize("lanes", [1, 2, 8])

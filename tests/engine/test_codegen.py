@@ -10,7 +10,7 @@ import pytest
 import scipy.special
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from tvb_ext_rhythms import presets, simulate
 from tvb_ext_rhythms.engine._codegen import compile_program
@@ -102,8 +102,18 @@ def test_expressions_mean_what_they_mean_in_numpy(function):
     assert_allclose(compiled(function, values), function(values), rtol=1e-13)
 
 
-def test_a_product_less_itself_is_exactly_zero():
-    assert not compiled(lambda x: 0.3 * x - 0.3 * x, rng.normal(size=64)).any()
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: 0.3 * x - 0.3 * x,
+        lambda x: 0.3 * x - x * 0.3,
+        lambda x: (x * x + np.zeros(64)) - x * x,
+        lambda x: np.arctan2(-abs(0 * x) + 0.0, -1.0),
+    ],
+)
+def test_exact_zeros_and_their_signs_are_numpys(function):
+    values = np.random.default_rng(1).normal(size=64)
+    assert_array_equal(compiled(function, values), function(values))
 
 
 OPERATIONS = [

@@ -1,7 +1,7 @@
 """Delayed connections, grouped so that each is summed for many steps at once.
 
 An edge whose delay is d steps has its next d + 1 inputs in the past already, side by side in its
-source's row. So it joins a block of 64, 32, ... or 1 steps that its delay allows, and one vector
+source's row. So it can join a block of 64, 32, ... or 1 steps that its delay allows, and one vector
 multiply-add serves it for that whole block. Blocks start at multiples of their size on the
 simulation's clock, so the order of every sum is the same however a run is split.
 

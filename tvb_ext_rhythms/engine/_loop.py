@@ -223,6 +223,7 @@ def advance(
         step, column = step + 1, column + 1
         slot = slot + 1 if slot + 1 < len(history) else 0
         if column + LONGEST_BLOCK > edges.sent.shape[1]:
+            # Other threads still read the window's second half, which this leaves alone.
             _slide(edges.sent[first : first + n], column - edges.kept, edges.kept)
             column = edges.kept
         arrays = (

@@ -1,6 +1,6 @@
 """Rewriting a traced program as the processor's own operations, in an order that keeps it busy."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from tvb_ext_rhythms.engine._tracing import Graph, Node, Program, Traced
 from tvb_ext_rhythms.engine._vector_math import FUNCTIONS
@@ -29,27 +29,21 @@ def _expanded(program: Program) -> Program:
 
 
 def _fused(program: Program) -> Program:
-    """Join each product that is only added or subtracted with that sum.
+    """Join each product whose one use is a sum or a difference with that use.
 
     LLVM could do so, but two kernels that share an expression must round it alike.
     """
-    sums = {
-        index: node
-        for index, node in enumerate(program.nodes)
-        if node.kind == "float"
-        and node.operation in ("add", "subtract")
-        and node.arguments[0] != node.arguments[1]
-    }
-    others = (node for index, node in enumerate(program.nodes) if index not in sums)
-    rounded = {k for node in others for k in node.arguments} | {k for _, k in program.stores}
+    uses = Counter(k for node in program.nodes for k in node.arguments)
+    uses.update(k for _, k in program.stores)
     nodes = list(program.nodes)
-    for index, node in sums.items():
-        for side, term in enumerate(node.arguments):
-            if nodes[term].operation == "multiply" and term not in rounded:
-                arguments = (*nodes[term].arguments, node.arguments[1 - side])
-                # The argument that is negated: the other term, or one of the factors.
-                negated = None if node.operation == "add" else 0 if side else 2
-                nodes[index] = Node("multiply_add", "float", arguments, negated)
+    for index, node in enumerate(program.nodes):
+        if node.kind == "float" and node.operation in ("add", "subtract"):
+            for side, term in enumerate(node.arguments):
+                if nodes[term].operation == "multiply" and uses[term] == 1:
+                    arguments = (*nodes[term].arguments, node.arguments[1 - side])
+                    # The argument that is negated: the other term, or one of the factors.
+                    negated = None if node.operation == "add" else 0 if side else 2
+                    nodes[index] = Node("multiply_add", "float", arguments, negated)
     return Program(tuple(nodes), program.stores)
 
 

@@ -6,6 +6,7 @@ import math
 import sys
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,8 @@ from tvb_ext_rhythms.monitors.base import Samples, multiples
 # Enough to make Python's share small, and little enough for the cache and for Ctrl-C.
 _VALUES_PER_CHUNK = 2**18
 _NEVER = np.iinfo(np.int64).max
+# Not on the Simulator, since a saved copy would lose the arrays' sharing and alignment.
+_grouped: WeakKeyDictionary[Any, tuple[tuple[range, ...], list[Edges]]] = WeakKeyDictionary()
 
 
 class Run:
@@ -42,6 +45,11 @@ class Run:
         self._step = Step(sim, self._forcing, n_parts=check_count("threads", sim.threads))
         self._edges = self._grouped_edges()
         self._history = sim.history.buffer[..., 0]
+        if not self._history.flags.writeable:  # which the kernel would not notice
+            raise ValueError(
+                "The Simulator's history is read-only, as when joblib maps it from a file. Load it "
+                "with mmap_mode=None, give Parallel max_nbytes=None, or call its configure()."
+            )
         self._at_step = self._column = -1
 
         n_regions, n_observed = sim.number_of_nodes, len(sim.model.variables_of_interest)
@@ -87,10 +95,9 @@ class Run:
     def _grouped_edges(self) -> list[Edges]:
         """Return each part's edges, which last until the Simulator is configured again."""
         wiring, regions = self._sim._rhythms_wiring, tuple(p.regions for p in self._step.parts)
-        if self._sim._edge_groups[0] != (wiring, regions):
-            grouped = group_edges(wiring.connections, regions)
-            self._sim._edge_groups = ((wiring, regions), grouped)
-        return list(self._sim._edge_groups[1])
+        if wiring not in _grouped or _grouped[wiring][0] != regions:
+            _grouped[wiring] = (regions, group_edges(wiring.connections, regions))
+        return _grouped[wiring][1]
 
     def _resume(self, step: int) -> None:
         """Rebuild what the edges read from TVB's history, which is the only record of the past."""

@@ -1,5 +1,6 @@
 """One step of TVB's Euler or Heun scheme for any model, traced and compiled."""
 
+import functools
 import itertools
 from typing import Any, NamedTuple
 
@@ -89,6 +90,7 @@ class Step:
         network = graph.port(Port(Array.NETWORK, scattered=True))
         state = self._advanced([graph.row(row) for row in rows], network, forcing)
         coupled, observed = [state[row] for row in model.cvar], model._observed(model._state(state))
+        pairs = itertools.zip_longest(state[::2], state[1::2], fillvalue=1)
         step: dict[Place, Any] = {
             **dict(zip(rows, state, strict=True)),
             **dict(zip(kept, coupled, strict=True)),
@@ -96,9 +98,7 @@ class Step:
             # TVB's history is float32, and what is sent must follow from that history alone.
             sent: model._sent([value.astype(np.float32) for value in coupled]),
             # Not finite if any variable is not, at half a multiply-add for each.
-            None: sum(
-                a * b for a, b in itertools.zip_longest(state[::2], state[1::2], fillvalue=1)
-            ),
+            None: functools.reduce(np.add, (a * b for a, b in pairs)),
         }
         return graph.program(step), send
 

@@ -26,8 +26,6 @@ _LOGIC = {
     **{f"logical_{name}": f"bitwise_{name}" for name in ("and", "or", "xor")},
     **dict.fromkeys(("logical_not", "invert"), "invert"),
 }
-# Operands that change nothing, by their position: an absent stimulus is 0, and so is sum's start.
-_NEUTRAL = {"add": ((0, 0), (1, 0)), "subtract": ((1, 0),), "multiply": ((0, 1), (1, 1))}
 
 
 class NotCompilable(Exception):
@@ -205,9 +203,8 @@ class Traced(NDArrayOperatorsMixin):
         if name in _LOGIC or (name in _LOGIC.values() and self.kind == "bool"):
             return graph.node(_LOGIC.get(name, name), "bool", *[v.as_bool() for v in values])
         values = [value.as_float() for value in values]
-        for side, neutral in _NEUTRAL.get(name, ()):
-            if isinstance(inputs[side], int | float) and inputs[side] == neutral:
-                return Traced(graph, values[1 - side].index, values[1 - side].kind)
+        if name in ("add", "multiply"):
+            values.sort(key=lambda value: value.index)  # so that a * b and b * a are one node
         return graph.node(name, "bool" if name in COMPARISONS else values[0].kind, *values)
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Any:

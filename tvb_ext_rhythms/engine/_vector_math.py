@@ -36,7 +36,11 @@ _ERFC_DEGREE = 22
 
 def polynomial(x: Any, coefficients: Sequence[float]) -> Any:
     """Evaluate by Horner's scheme, at one multiply-add a term."""
-    return functools.reduce(lambda total, coefficient: total * x + coefficient, coefficients[::-1])
+    *lower, highest = coefficients
+    total = x if highest == 1 else highest * x
+    for coefficient in lower[:0:-1]:
+        total = (total + coefficient) * x
+    return total + lower[0]
 
 
 @functools.cache

@@ -48,7 +48,6 @@ class FastSimulator(Simulator):
     history: Any
     monitors: Any
     _warned: frozenset[str] = frozenset()
-    _edge_groups: tuple[Any, Any] = (None, None)
 
     def configure(self, full_configure: bool = True) -> "FastSimulator":
         """Prepare to run from the initial conditions, and return the Simulator."""
