@@ -88,6 +88,7 @@ def threads():
         times = median_times(
             lambda s=one: simulate(s, 1000),
             lambda s=two: simulate(s, 1000),
+            repeats=15,  # wall time on two cores is far noisier than CPU time on one
             clock=time.perf_counter,
         )
         same, ratio = np.array_equal(one.current_state, two.current_state), times[0] / times[1]

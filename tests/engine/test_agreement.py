@@ -279,6 +279,14 @@ def test_threads_change_no_bit_while_the_window_of_the_past_slides(longest):
     assert_array_equal(run(2), run(1))
 
 
+def test_any_thread_may_take_any_part(monkeypatch):
+    expected = trace(ctwc(FastSimulator, 45), 400)
+    monkeypatch.setattr(_run, "_turns", lambda n, _: [np.arange(n)[::-1].copy(), np.arange(0)])
+    sim = ctwc(FastSimulator, 45)
+    sim.threads = 2
+    assert_array_equal(trace(sim, 400), expected)
+
+
 def test_threads_go_on_in_a_copy_whose_arrays_share_no_memory():
     class Separating(pickle.Pickler):  # as joblib's is
         def persistent_id(self, value):

@@ -9,6 +9,7 @@ Within a block size, targets with about as many edges form teams whose edges alt
 A team's sums do not wait for each other, and share one loop.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -31,25 +32,52 @@ def team_size(block: int) -> int:
 
 
 class Edges(NamedTuple):
-    """Edges by level and then by team, and the memory in which they are summed."""
+    """Edges by part of the network, level and team, and the memory in which they are summed."""
 
-    level_starts: NDArray[np.int64]  # into the teams
+    part_starts: NDArray[np.int64]  # each part's first region, and the last one's end
+    level_starts: NDArray[np.int64]  # into the teams, for each part and level in turn
     teams: NDArray[np.int32]  # a row each: first edge, end, and each member's place in `sums`
     offsets: NDArray[np.int32]  # from the present column of `sent`'s first row to the edge's input
     weights: NDArray[np.float32]
     sent: NDArray[np.float32]  # (source, time): a window that slides, so that reads never wrap
     kept: int  # how much of the past must stay in that window
-    sums: NDArray[np.float64]  # (target, step within the longest block)
+    sums: NDArray[np.float64]  # (target, step in the longest block); a spare row ends each part
 
 
-def group_edges(connections: Connections, parts: Sequence[range]) -> list[Edges]:
-    """Return the connections that end in each part's regions. All parts share one `sent`."""
+def group_edges(connections: Connections, part_starts: Sequence[int]) -> Edges:
+    """Return the connections, arranged so that each part's targets can be summed separately."""
+    n_regions, targets, sources, weights, lags = connections
     # A run may start late in a block, and that block then reads further back.
-    kept = int(connections.lags.max(initial=0)) + LONGEST_BLOCK
-    n_regions = connections.n_regions
-    sent = aligned_zeros((n_regions + 1, _row_length(kept, n_regions)), np.float32)
-    blocks = _blocks(connections)
-    return [_edges_into(regions, connections, blocks, sent, kept) for regions in parts]
+    kept = int(lags.max(initial=0)) + LONGEST_BLOCK
+    row_length, blocks = _row_length(kept, n_regions), _blocks(connections)
+
+    level_starts, teams, offsets, ordered_weights = [0], [], [], []
+    n_placed = 0
+    for (first, stop), block in itertools.product(itertools.pairwise(part_starts), BLOCKS):
+        start, end = np.searchsorted(targets, np.array([first, stop], targets.dtype))
+        chosen = start + np.flatnonzero(blocks[start:end] == block)
+        if len(chosen):
+            places, table = _teams(targets[chosen] - first, stop - first, team_size(block))
+            size = table[-1, 1]
+            # The padding has no weight and reads an extra row of zeros.
+            offsets.append(np.full(size, n_regions * row_length, np.int32))
+            offsets[-1][places] = sources[chosen] * row_length - lags[chosen]
+            ordered_weights.append(np.zeros(size, np.float32))
+            ordered_weights[-1][places] = weights[chosen]
+            table[:, :2] += n_placed
+            n_placed += size
+            teams.append(table)
+        level_starts.append(level_starts[-1] + (len(table) if len(chosen) else 0))
+    return Edges(
+        part_starts=np.array(part_starts, dtype=np.int64),
+        level_starts=np.array(level_starts, dtype=np.int64),
+        teams=np.concatenate([np.empty((0, TEAM_COLUMNS), np.int32), *teams]),
+        offsets=np.concatenate([np.empty(0, np.int32), *offsets]),
+        weights=np.concatenate([np.empty(0, np.float32), *ordered_weights]),
+        sent=aligned_zeros((n_regions + 1, row_length), np.float32),
+        kept=kept,
+        sums=aligned_zeros((n_regions + len(part_starts) - 1, _SUMS_ROW), np.float64),
+    )
 
 
 def _blocks(connections: Connections) -> NDArray[np.int8]:
@@ -62,45 +90,6 @@ def _blocks(connections: Connections) -> NDArray[np.int8]:
         if 2 * counts.sum() >= block * np.count_nonzero(counts):
             blocks[allowed] = block
     return blocks
-
-
-def _edges_into(
-    regions: range,
-    connections: Connections,
-    blocks: NDArray[np.int8],
-    sent: NDArray[np.float32],
-    kept: int,
-) -> Edges:
-    n_regions, row_length = connections.n_regions, sent.shape[1]
-    ours = slice(*np.searchsorted(connections.targets, [regions.start, regions.stop]))
-    targets, sources = connections.targets[ours] - regions.start, connections.sources[ours]
-    edge_lags, edge_weights = connections.lags[ours], connections.weights[ours]
-    edge_offsets = sources * row_length - edge_lags
-
-    level_starts, teams, offsets, ordered_weights = [0], [], [], []
-    n_placed = 0
-    for block in BLOCKS:
-        chosen = np.flatnonzero(blocks[ours] == block)
-        places, table = _teams(targets[chosen], len(regions), team_size(block))
-        size = table[:, 1].max(initial=0)
-        # The padding has no weight and reads an extra row of zeros.
-        offsets.append(np.full(size, n_regions * row_length, np.int32))
-        offsets[-1][places] = edge_offsets[chosen]
-        ordered_weights.append(np.zeros(size, np.float32))
-        ordered_weights[-1][places] = edge_weights[chosen]
-        table[:, :2] += n_placed
-        n_placed += size
-        teams.append(table)
-        level_starts.append(level_starts[-1] + len(table))
-    return Edges(
-        level_starts=np.array(level_starts, dtype=np.int64),
-        teams=np.concatenate(teams),
-        offsets=np.concatenate(offsets),
-        weights=np.concatenate(ordered_weights),
-        sent=sent,
-        kept=kept,
-        sums=aligned_zeros((len(regions) + 1, _SUMS_ROW), np.float64),
-    )
 
 
 def _row_length(kept: int, n_regions: int) -> int:

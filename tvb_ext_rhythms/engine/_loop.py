@@ -27,10 +27,11 @@ _WHOLE = ir.IntType(32)
 
 
 class Exchange(NamedTuple):
-    """What the parts of a network share. They wait for each other after every step."""
+    """What threads share. They take parts of the network, and wait for each other at every step."""
 
-    progress: NDArray[np.int64]  # each part's step, in a cache line of its own
-    last_step: NDArray[np.int64]  # set by a part whose state is no longer finite
+    progress: NDArray[np.int64]  # each thread's step, in a cache line of its own
+    claims: NDArray[np.int64]  # likewise, the step at which each part was last taken
+    last_step: NDArray[np.int64]  # set by a thread that finds the state no longer finite
     give_way: int  # the address of a function that lets another thread run
 
 
@@ -55,6 +56,17 @@ def _read(typing: Any, address: Any) -> Any:
         return builder.load_atomic(pointer, "acquire", 8)
 
     return types.int64(types.int64), emit
+
+
+@intrinsic
+def _swap(typing: Any, address: Any, value: Any) -> Any:
+    """Store a number and return the one before it, with no other thread in between."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = builder.inttoptr(arguments[0], INT.as_pointer())
+        return builder.atomic_rmw("xchg", pointer, arguments[1], "monotonic")
+
+    return types.int64(types.int64, types.int64), emit
 
 
 @intrinsic
@@ -93,7 +105,7 @@ def _at(array: NDArray[Any], offset: int = 0) -> tuple[int, int]:
 
 @intrinsic
 def _add_blocks(typing: Any, addresses: Any, step: Any, all_levels: Any) -> Any:
-    """Do the work of `sum_blocks`, with each level's vectors of a fixed length."""
+    """Do the work of `_sum_blocks`, with each level's vectors of a fixed length."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         addresses, step, all_levels = arguments
@@ -169,36 +181,45 @@ def _lanes(builder: Any, vector: Any, lanes: Sequence[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_WHOLE, len(lanes))(list(lanes)))
 
 
-@compiled_in_place
-def sum_blocks(edges: Edges, step: int, column: int, all_levels: bool | np.bool_) -> None:
-    """Add the blocks that start at `step`, or all that contain it. `column` is that step's."""
+@inlined
+def _sum_blocks(edges: Edges, part: int, step: int, column: int, all_levels: Any) -> None:
+    """Add a part's blocks that start at `step`, or all that contain it. `column` is that step's."""
+    sums = edges.sums[_rows_of(edges, part)]
     if all_levels or step % LONGEST_BLOCK == 0:
-        edges.sums.fill(0)
+        sums.fill(0)
     addresses = (
-        _address(edges.level_starts),
+        _address(edges.level_starts, part * len(BLOCKS)),
         _address(edges.teams),
         _address(edges.offsets),
         _address(edges.weights),
         _address(edges.sent, column),
-        _address(edges.sums),
+        _address(sums),
     )
     _add_blocks(addresses, step, all_levels)
 
 
+@inlined
+def _rows_of(edges: Edges, part: int) -> slice:
+    """Return a part's rows of `edges.sums`, with the spare one."""
+    return slice(edges.part_starts[part] + part, edges.part_starts[part + 1] + part + 1)
+
+
 @compiled_in_place
-def recall(part: Memory, history: Singles, step: int, sent: Singles, column: int) -> None:
-    """Fill a part's rows of `sent` from TVB's history."""
-    first = part.first_region
+def recall(memory: Memory, edges: Edges, history: Singles, step: int, column: int) -> None:
+    """Fill `edges.sent` up to a column from TVB's history, and sum the edges for that step."""
     for lag in range(column - LONGEST_BLOCK + 2):
-        past, target = history[(step - lag) % len(history)], sent[first:, column - lag]
-        arrays = (_at(part.workspace), _at(part.send_constants), _at(past, first), _at(target))
-        _run_kernel(part.send_kernel, part.n_regions, arrays)
+        past, target = history[(step - lag) % len(history)], edges.sent[:, column - lag]
+        arrays = (_at(memory.workspace), _at(memory.send_constants), _at(past), _at(target))
+        _run_kernel(memory.send_kernel, history.shape[2], arrays)
+    for part in range(len(edges.part_starts) - 1):
+        _sum_blocks(edges, part, step, column, np.bool_(True))
 
 
 @compiled_in_place
 def advance(
-    index: int,
-    part: Memory,
+    thread: int,
+    parts: NDArray[np.int64],
+    memory: Memory,
     edges: Edges,
     exchange: Exchange,
     history: Singles,
@@ -212,74 +233,91 @@ def advance(
 ) -> tuple[int, int]:
     """Take a step for each row of `per_step`, but stop after one that leaves the state not finite.
 
-    Each part of the network runs this in a thread of its own. Returns the new step and its column
-    in `edges.sent`. `observed` and `afferent` keep the steps that are multiples of `spacing`.
+    Each thread runs this, and at every step takes `parts` in turn until it meets one that another
+    has taken. `observed` and `afferent` keep the steps that are multiples of `spacing`. Returns the
+    new step and its column in `edges.sent`.
     """
-    first, n = part.first_region, part.n_regions
-    slot, sample, due = step % len(history), 0, step + spacing - step % spacing
-    for row in range(len(per_step)):
-        _fetch_delayed(part, history, slot)
-        network = edges.sums[:, step % LONGEST_BLOCK]
-        step, column = step + 1, column + 1
-        slot = slot + 1 if slot + 1 < len(history) else 0
-        if column + LONGEST_BLOCK > edges.sent.shape[1]:
-            # Other threads still read the window's second half, which this leaves alone.
-            _slide(edges.sent[first : first + n], column - edges.kept, edges.kept)
-            column = edges.kept
-        arrays = (
-            _at(part.workspace),
-            _at(part.step_constants),
-            _at(history[slot], first),
-            _at(edges.sent[first:, column]),
-            _at(per_step[row]),
-            _at(network),
-            _at(part.delayed),
-            _at(noise[row], first),
-            _at(observed[sample], first),
-        )
-        # The kernel's quick test may itself overflow.
-        failed = _run_kernel(part.step_kernel, n, arrays) != 0 and not _is_finite(part)
-        if not _all_reach(step, index, exchange, failed):
+    slot, due = step % len(history), step + spacing - step % spacing
+    sample = next_sample = 0
+    # A step's edges are summed in the round after it, so the last round takes no step.
+    for row in range(len(per_step) + 1):
+        next_slot = slot + 1 if slot + 1 < len(history) else 0
+        slides = column + LONGEST_BLOCK >= edges.sent.shape[1]
+        next_column, failed = edges.kept if slides else column + 1, False
+        for part in parts:
+            if not _claim(part, step, exchange):
+                break
+            first, stop = edges.part_starts[part], edges.part_starts[part + 1]
+            network = edges.sums[_rows_of(edges, part), step % LONGEST_BLOCK]
+            if row > 0:
+                _sum_blocks(edges, part, step, column, np.bool_(False))
+                if len(afferent):
+                    _copy(network, afferent[sample, first:], stop - first)
+            if row == len(per_step):
+                continue
+            if slides:  # into the window's first half, while other threads read its second
+                _slide(edges.sent[first:stop], column + 1 - edges.kept, edges.kept)
+            _fetch_delayed(memory, history, slot, first, stop)
+            arrays = (
+                _at(memory.workspace, first * memory.workspace.shape[1]),
+                _at(memory.step_constants),
+                _at(history[next_slot], first),
+                _at(edges.sent[first:, next_column]),
+                _at(per_step[row]),
+                _at(network),
+                _at(memory.delayed, first),
+                _at(noise[row], first),
+                _at(observed[next_sample], first),
+            )
+            if _run_kernel(memory.step_kernel, stop - first, arrays):  # whose test may overflow
+                failed |= not _is_finite(memory, first, stop)
+        if row == len(per_step):
             break
-        sum_blocks(edges, step, column, np.bool_(False))
-        if len(afferent):
-            _copy(edges.sums[:, step % LONGEST_BLOCK], afferent[sample, first:], n)
+        step, slot, column, sample = step + 1, next_slot, next_column, next_sample
         if step == due:
-            sample, due = sample + 1, due + spacing
+            next_sample, due = sample + 1, due + spacing
+        if not _all_reach(step, thread, exchange, failed):
+            break
     return step, column
 
 
 @inlined
-def _fetch_delayed(part: Memory, history: Singles, slot: int) -> None:
-    first, lags = part.first_region, part.delayed_lags
-    for k in range(len(part.delayed)):
-        source, target = part.delayed_from[k], part.delayed[k]
+def _fetch_delayed(memory: Memory, history: Singles, slot: int, first: int, stop: int) -> None:
+    lags = memory.delayed_lags
+    for k in range(len(memory.delayed)):
+        source, target = memory.delayed_from[k], memory.delayed[k]
         # A negative slot counts back from the ring's end.
         if lags.shape[1] == 1:
-            _copy(history[slot - lags[k, 0], source, first:], target, part.n_regions)
+            _copy(history[slot - lags[k, 0], source, first:], target[first:], stop - first)
         else:
-            for region in range(first, first + part.n_regions):
-                target[region - first] = history[slot - lags[k, region], source, region]
+            for region in range(first, stop):
+                target[region] = history[slot - lags[k, region], source, region]
 
 
 @inlined
-def _is_finite(part: Memory) -> bool:
-    finite = True
-    for value in part.workspace[:, : part.n_variables].flat:
+def _is_finite(memory: Memory, first: int, stop: int) -> bool:
+    lanes, finite = memory.workspace.shape[2], True
+    for value in memory.workspace[first // lanes : -(-stop // lanes), : memory.n_variables].flat:
         finite &= math.isfinite(value)
     return finite
 
 
 @inlined
-def _all_reach(step: int, index: int, exchange: Exchange, failed: bool) -> bool:
-    """Wait until every part has taken `step`, and say whether the run goes on."""
+def _claim(part: int, step: int, exchange: Exchange) -> bool:
+    """Take a part for this step, unless another thread has."""
+    return len(exchange.progress) == 1 or _swap(_address(exchange.claims[part]), step) != step
+
+
+@inlined
+def _all_reach(step: int, thread: int, exchange: Exchange, failed: bool) -> bool:
+    """Wait until every thread has taken `step`, and say whether the run goes on."""
     if len(exchange.progress) == 1:
         return not failed
     progress, last_step = _address(exchange.progress), _address(exchange.last_step)
     stride = exchange.progress.strides[0]
     if failed:
         _publish(last_step, step)
-    _publish(progress + index * stride, step)
+    _publish(progress + thread * stride, step)
     for other in range(len(exchange.progress)):
         tries = 0
         while _read(progress + other * stride) < step <= _read(last_step):

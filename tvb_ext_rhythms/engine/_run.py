@@ -24,9 +24,10 @@ from tvb_ext_rhythms.monitors.base import Samples, multiples
 
 # Enough to make Python's share small, and little enough for the cache and for Ctrl-C.
 _VALUES_PER_CHUNK = 2**18
+_PARTS_PER_THREAD = 8
 _NEVER = np.iinfo(np.int64).max
-# Not on the Simulator, since a saved copy would lose the arrays' sharing and alignment.
-_grouped: WeakKeyDictionary[Any, tuple[tuple[range, ...], list[Edges]]] = WeakKeyDictionary()
+# Not on the Simulator, since a saved copy would carry megabytes and lose their alignment.
+_grouped: WeakKeyDictionary[Any, tuple[tuple[int, ...], Edges]] = WeakKeyDictionary()
 
 
 class Run:
@@ -42,8 +43,11 @@ class Run:
     def __init__(self, sim: Any, run_start: int) -> None:
         self._sim = sim
         self._forcing = Forcing(sim, run_start)
-        self._step = Step(sim, self._forcing, n_parts=check_count("threads", sim.threads))
-        self._edges = self._grouped_edges()
+        self._step = Step(sim, self._forcing)
+        n_threads = check_count("threads", sim.threads)
+        part_starts = self._step.split(n_threads * _PARTS_PER_THREAD if n_threads > 1 else 1)
+        self._edges = _grouped_edges(sim._rhythms_wiring, part_starts)
+        self._turns = _turns(len(part_starts) - 1, n_threads)
         self._history = sim.history.buffer[..., 0]
         if not self._history.flags.writeable:  # which the kernel would not notice
             raise ValueError(
@@ -54,7 +58,7 @@ class Run:
 
         n_regions, n_observed = sim.number_of_nodes, len(sim.model.variables_of_interest)
         self._spacing = math.gcd(*map(spacing_needed, sim.monitors)) or 1
-        n_values = _VALUES_PER_CHUNK * (4 if len(self._edges) > 1 else 1)  # threads wake slowly
+        n_values = _VALUES_PER_CHUNK * (4 if len(self._turns) > 1 else 1)  # threads wake slowly
         # A step that is not kept still takes time, so it counts for a quarter at least.
         per_step = n_observed * n_regions / min(self._spacing, 4) + self._forcing.values_per_step
         self.chunk_steps = max(1, int(n_values / per_step))
@@ -63,9 +67,10 @@ class Run:
         watched = any(isinstance(monitor, AfferentCoupling) for monitor in sim.monitors)
         self._afferent = np.empty((n_rows if watched else 0, n_regions))
         self._exchange = _loop.Exchange(
-            progress=aligned_zeros((len(self._edges), 16), np.int64),
+            progress=aligned_zeros((len(self._turns), 16), np.int64),
+            claims=aligned_zeros((len(part_starts) - 1, 16), np.int64),
             last_step=aligned_zeros((1,), np.int64),
-            give_way=_give_way() if len(self._edges) > 1 else 0,
+            give_way=_give_way() if len(self._turns) > 1 else 0,
         )
 
     def advance(self, n_steps: int) -> list[Samples]:
@@ -76,6 +81,7 @@ class Run:
             self._resume(start)
         self._step.load(slice(len(state)), state)
         self._exchange.progress[:], self._exchange.last_step[:] = start, _NEVER
+        self._exchange.claims[:] = _NEVER
         forcing = self._forcing.per_step(start, n_steps), self._forcing.noise(start, n_steps)
         self._at_step, self._column = self._advance_parts(
             self._history,
@@ -92,26 +98,15 @@ class Run:
         steps = multiples(self._spacing, start + 1, n_steps)
         return [reduce_block(m, steps, self._seen_by(m, len(steps))) for m in sim.monitors]
 
-    def _grouped_edges(self) -> list[Edges]:
-        """Return each part's edges, which last until the Simulator is configured again."""
-        wiring, regions = self._sim._rhythms_wiring, tuple(p.regions for p in self._step.parts)
-        if wiring not in _grouped or _grouped[wiring][0] != regions:
-            _grouped[wiring] = (regions, group_edges(wiring.connections, regions))
-        return _grouped[wiring][1]
-
     def _resume(self, step: int) -> None:
         """Rebuild what the edges read from TVB's history, which is the only record of the past."""
-        sent = self._edges[0].sent
-        self._column = self._edges[0].kept - 1
-        for part in self._step.parts:
-            _loop.recall(part.memory, self._history, step, sent, self._column)
-        for edges in self._edges:
-            _loop.sum_blocks(edges, step, self._column, True)
+        self._column = self._edges.kept - 1
+        _loop.recall(self._step.memory, self._edges, self._history, step, self._column)
 
     def _advance_parts(self, *arguments: Any) -> tuple[int, int]:
         calls: list[Any] = [
-            (index, part.memory, edges, self._exchange, *arguments)
-            for index, (part, edges) in enumerate(zip(self._step.parts, self._edges, strict=True))
+            (thread, parts, self._step.memory, self._edges, self._exchange, *arguments)
+            for thread, parts in enumerate(self._turns)
         ]
         if len(calls) == 1:
             return _loop.advance(*calls[0])
@@ -129,12 +124,30 @@ class Run:
     @functools.cached_property
     def _pool(self) -> ThreadPoolExecutor:
         # Kept for the run: a new thread starts on its parent's core, and takes a while to move.
-        return ThreadPoolExecutor(len(self._edges) - 1)
+        return ThreadPoolExecutor(len(self._turns) - 1)
 
     def _seen_by(self, monitor: Any, n_steps: int) -> NDArray[np.float64]:
         if isinstance(monitor, AfferentCoupling):
             return self._sim.coupling.post(self._afferent[:n_steps, None, :, None])
         return self._observed[:n_steps, ..., None]
+
+
+def _grouped_edges(wiring: Any, part_starts: tuple[int, ...]) -> Edges:
+    """Return the edges, which last until the Simulator is configured again."""
+    if wiring not in _grouped or _grouped[wiring][0] != part_starts:
+        _grouped[wiring] = (part_starts, group_edges(wiring.connections, part_starts))
+    return _grouped[wiring][1]
+
+
+def _turns(n_parts: int, n_threads: int) -> list[NDArray[np.int64]]:
+    """Return the parts that each thread tries: its own, and then its neighbour's from the end.
+
+    So a thread on a faster core does more, and most parts stay in one core's cache.
+    """
+    own = np.array_split(np.arange(n_parts, dtype=np.int64), min(n_threads, n_parts))
+    if len(own) == 1:
+        return own
+    return [np.concatenate([parts, own[k - 1][::-1]]) for k, parts in enumerate(own)]
 
 
 def _give_way() -> int:

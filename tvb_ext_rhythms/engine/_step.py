@@ -24,12 +24,10 @@ from tvb_ext_rhythms.models.inputs import Inputs
 
 
 class Memory(NamedTuple):
-    """What the kernels of some regions work on."""
+    """What the kernels work on."""
 
     workspace: NDArray[np.float64]  # (group, row, lane); the first rows are the state
     n_variables: int
-    first_region: int
-    n_regions: int
     step_kernel: int
     step_constants: NDArray[np.float64]
     send_kernel: int  # what regions sent, from the history
@@ -39,18 +37,10 @@ class Memory(NamedTuple):
     delayed_lags: NDArray[np.int64]  # and the lag in steps: one column, or one per region
 
 
-class Part(NamedTuple):
-    """The regions of one thread."""
-
-    regions: range
-    columns: NDArray[np.intp]  # the region in each group and lane of the workspace
-    memory: Memory
-
-
 class Step:
     """The compiled kernels of a Simulator as it is now, and the memory that they work on."""
 
-    def __init__(self, sim: Any, forcing: Forcing, n_parts: int) -> None:
+    def __init__(self, sim: Any, forcing: Forcing) -> None:
         self._sim = sim
         parameters = [getattr(sim.model, name) for name in sim.model.parameter_names]
         self._graph = graph = Graph(sim.number_of_nodes, parameters)
@@ -61,23 +51,28 @@ class Step:
             # The same code has just run on arrays, so it is the stand-ins that it cannot take.
             raise NotCompilable(f"the model is not written element by element ({error})") from error
 
-        lanes = lanes_for(graph.n_regions)
+        self._lanes = lanes = lanes_for(graph.n_regions)
         self._kernels = [compile_program(program, graph.n_rows, lanes) for program in programs]
-        self.parts = [
-            self._part(share, lanes) for share in _shares(graph.n_regions, n_parts, lanes)
-        ]
+        starts = np.minimum(np.arange(0, graph.n_regions, lanes), graph.n_regions - lanes)
+        self._regions = starts[:, None] + np.arange(lanes)  # in each group and lane
+        self.memory = self._new_memory()
         for row, values in graph.constant_rows.items():
             self.load(slice(row, row + 1), values[None])
 
+    def split(self, n_parts: int) -> tuple[int, ...]:
+        """Return the bounds of at most `n_parts` even parts, each of whole groups."""
+        n_full = self._graph.n_regions // self._lanes
+        n_parts = min(n_parts, n_full)
+        starts = (self._lanes * (n_full * part // n_parts) for part in range(n_parts))
+        return (*starts, self._graph.n_regions)
+
     def load(self, rows: slice, values: NDArray[np.float64]) -> None:
-        """Fill rows of the workspaces from an array of (row, region)."""
-        for _, columns, memory in self.parts:
-            memory.workspace[:, rows] = values[:, columns].swapaxes(0, 1)
+        """Fill rows of the workspace from an array of (row, region)."""
+        self.memory.workspace[:, rows] = values[:, self._regions].swapaxes(0, 1)
 
     def store(self, state: NDArray[np.float64]) -> None:
-        """Copy the state out of the workspaces."""
-        for _, columns, memory in self.parts:
-            state[:, columns] = memory.workspace[:, : len(state)].swapaxes(0, 1)
+        """Copy the state out of the workspace."""
+        state[:, self._regions] = self.memory.workspace[:, : len(state)].swapaxes(0, 1)
 
     def _traced(self, forcing: Forcing) -> tuple[Program, Program]:
         """Return the program of a step, and one that finds what was sent from the history."""
@@ -102,24 +97,20 @@ class Step:
         }
         return graph.program(step), send
 
-    def _part(self, regions: range, lanes: int) -> Part:
+    def _new_memory(self) -> Memory:
         graph, (step, send) = self._graph, self._kernels
-        starts = np.minimum(regions[::lanes], regions.stop - lanes)
         lags = _indices([lags for _, lags in self._delays]).reshape(-1, graph.n_regions)
-        memory = Memory(
-            workspace=aligned_zeros((len(starts), graph.n_rows, lanes), np.float64),
+        return Memory(
+            workspace=aligned_zeros((len(self._regions), graph.n_rows, self._lanes), np.float64),
             n_variables=self._sim.model.nvar,
-            first_region=regions.start,
-            n_regions=len(regions),
             step_kernel=step.address,
             step_constants=step.constants(graph.scalars),
             send_kernel=send.address,
             send_constants=send.constants(graph.scalars),
-            delayed=aligned_zeros((len(lags), len(regions)), np.float32),
+            delayed=aligned_zeros(lags.shape, np.float32),
             delayed_from=_indices([source for source, _ in self._delays]),
             delayed_lags=lags[:, :1].copy() if (lags == lags[:, :1]).all() else lags,
         )
-        return Part(regions, starts[:, None] + np.arange(lanes), memory)
 
     def _advanced(self, state: list[Traced], summed: Traced, forcing: Forcing) -> list[Traced]:
         sim, graph = self._sim, self._graph
@@ -154,14 +145,6 @@ class Step:
         source, lags = self._sim._rhythms_wiring.own_lag(name, delay)
         row = self._delays.setdefault((source, tuple(lags.tolist())), len(self._delays))
         return self._graph.port(Port(Array.DELAYED, row, single=True))
-
-
-def _shares(n_regions: int, n_parts: int, lanes: int) -> list[range]:
-    """Split the regions evenly, into parts that each fill their lanes at least once."""
-    n_groups = n_regions // lanes
-    n_parts = min(n_parts, n_groups)
-    starts = [lanes * (n_groups * part // n_parts) for part in range(n_parts)]
-    return [range(*ends) for ends in itertools.pairwise([*starts, n_regions])]
 
 
 def _indices(values: Any) -> NDArray[np.int64]:
