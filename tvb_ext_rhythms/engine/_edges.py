@@ -23,7 +23,7 @@ BLOCKS = (64, 32, 16, 8, 4, 2, 1)  # the steps that each level sums at once
 LONGEST_BLOCK = BLOCKS[0]
 TEAM_COLUMNS = 6  # of `Edges.teams`
 _FLOATS_PER_LINE = 16
-_SUMS_ROW = LONGEST_BLOCK + 8
+_DOUBLES_PER_LINE = 8
 
 
 def team_size(block: int) -> int:
@@ -41,7 +41,8 @@ class Edges(NamedTuple):
     weights: NDArray[np.float32]
     sent: NDArray[np.float32]  # (source, time): a window that slides, so that reads never wrap
     kept: int  # how much of the past must stay in that window
-    sums: NDArray[np.float64]  # (target, step in the longest block); a spare row ends each part
+    span: int  # the longest block in use
+    sums: NDArray[np.float64]  # (target, step in that block); a spare row ends each part
 
 
 def group_edges(connections: Connections, part_starts: Sequence[int]) -> Edges:
@@ -50,6 +51,8 @@ def group_edges(connections: Connections, part_starts: Sequence[int]) -> Edges:
     # A run may start late in a block, and that block then reads further back.
     kept = int(lags.max(initial=0)) + LONGEST_BLOCK
     row_length, blocks = _row_length(kept, n_regions), _blocks(connections)
+    span = int(blocks.max(initial=1))
+    sums_row = _DOUBLES_PER_LINE * (span // _DOUBLES_PER_LINE | 1)  # odd, as for `sent`
 
     level_starts, teams, offsets, ordered_weights = [0], [], [], []
     n_placed = 0
@@ -65,6 +68,7 @@ def group_edges(connections: Connections, part_starts: Sequence[int]) -> Edges:
             ordered_weights.append(np.zeros(size, np.float32))
             ordered_weights[-1][places] = weights[chosen]
             table[:, :2] += n_placed
+            table[:, 2:] *= sums_row
             n_placed += size
             teams.append(table)
         level_starts.append(level_starts[-1] + (len(table) if len(chosen) else 0))
@@ -76,7 +80,8 @@ def group_edges(connections: Connections, part_starts: Sequence[int]) -> Edges:
         weights=np.concatenate([np.empty(0, np.float32), *ordered_weights]),
         sent=aligned_zeros((n_regions + 1, row_length), np.float32),
         kept=kept,
-        sums=aligned_zeros((n_regions + len(part_starts) - 1, _SUMS_ROW), np.float64),
+        span=span,
+        sums=aligned_zeros((n_regions + len(part_starts) - 1, sums_row), np.float64),
     )
 
 
@@ -118,7 +123,7 @@ def _teams(
     members[:n_members] = ranked[:n_members]
     table = np.zeros((len(lengths), TEAM_COLUMNS), np.int32)
     table[:, 0], table[:, 1] = starts, starts + lengths
-    table[:, 2 : 2 + size] = members.reshape(-1, size) * _SUMS_ROW
+    table[:, 2 : 2 + size] = members.reshape(-1, size)
 
     team, seat = np.divmod(np.argsort(ranked)[targets], size)
     turn = np.arange(len(targets)) - (np.cumsum(counts) - counts)[targets]

@@ -5,6 +5,7 @@ is here. Touch it after changing the constants that it imports.
 """
 
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -104,20 +105,20 @@ def _at(array: NDArray[Any], offset: int = 0) -> tuple[int, int]:
 
 
 @intrinsic
-def _add_blocks(typing: Any, addresses: Any, step: Any, all_levels: Any) -> Any:
+def _add_blocks(typing: Any, addresses: Any, phase: Any, all_levels: Any) -> Any:
     """Do the work of `_sum_blocks`, with each level's vectors of a fixed length."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        addresses, step, all_levels = arguments
+        addresses, phase, all_levels = arguments
         level_starts, teams, offsets, weights, now, sums = (
             builder.inttoptr(builder.extract_value(addresses, k), element.as_pointer())
             for k, element in enumerate((INT, _WHOLE, _WHOLE, SINGLE, SINGLE, DOUBLE))
         )
         for level, block in enumerate(BLOCKS):
-            late = builder.and_(step, INT(block - 1))
+            late = builder.and_(phase, INT(block - 1))
             with builder.if_then(builder.or_(all_levels, builder.icmp_signed("==", late, INT(0)))):
                 inputs = builder.gep(now, [builder.neg(late)])
-                totals = builder.gep(sums, [builder.and_(step, INT(LONGEST_BLOCK - block))])
+                totals = builder.gep(sums, [builder.sub(phase, late)])
                 first, end = (_load(builder, level_starts, INT(level + k)) for k in (0, 1))
                 with cgutils.for_range_slice(builder, first, end, INT(1)) as (team, _):
                     row = builder.gep(teams, [builder.mul(team, INT(TEAM_COLUMNS))])
@@ -141,14 +142,22 @@ def _sum_team(builder: Any, block: int, row: Any, offsets: Any, weights: Any, in
     builder.assume(builder.icmp_signed("<", first, end))
     with cgutils.for_range_slice(builder, first, end, INT(n_members)) as (leader, _):
         turn = _load(builder, weights, leader, ir.VectorType(SINGLE, n_members))
+        starts = _offsets(builder, builder.gep(offsets, [leader]), n_members)
         for k, total in enumerate(totals):
             seats = range(k * sharing, (k + 1) * sharing)
-            starts = [_load(builder, offsets, builder.add(leader, INT(seat))) for seat in seats]
-            values = _joined(builder, [_load(builder, inputs, start, piece) for start in starts])
+            values = _joined(builder, [_load(builder, inputs, starts[s], piece) for s in seats])
             weight = _lanes(builder, turn, [seat for seat in seats for _ in range(block)])
             term = builder.fmul(weight, builder.bitcast(values, vector), flags=["contract"])
             builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
     return [builder.load(total) for total in totals]
+
+
+def _offsets(builder: Any, first: Any, count: int) -> list[Any]:
+    """Emit the reading of offsets, two to a load, since short blocks are limited by loads."""
+    if count == 1 or sys.byteorder != "little":
+        return [_load(builder, first, INT(k)) for k in range(count)]
+    pairs = [_load(builder, first, INT(k), INT) for k in range(0, count, 2)]
+    return [half for p in pairs for half in (builder.trunc(p, _WHOLE), builder.ashr(p, INT(32)))]
 
 
 def _add_to_targets(builder: Any, block: int, row: Any, vectors: Any, totals: Any) -> None:
@@ -184,8 +193,8 @@ def _lanes(builder: Any, vector: Any, lanes: Sequence[int]) -> Any:
 @inlined
 def _sum_blocks(edges: Edges, part: int, step: int, column: int, all_levels: Any) -> None:
     """Add a part's blocks that start at `step`, or all that contain it. `column` is that step's."""
-    sums = edges.sums[_rows_of(edges, part)]
-    if all_levels or step % LONGEST_BLOCK == 0:
+    sums, phase = edges.sums[_rows_of(edges, part)], step & (edges.span - 1)
+    if all_levels or phase == 0:
         sums.fill(0)
     addresses = (
         _address(edges.level_starts, part * len(BLOCKS)),
@@ -195,7 +204,7 @@ def _sum_blocks(edges: Edges, part: int, step: int, column: int, all_levels: Any
         _address(edges.sent, column),
         _address(sums),
     )
-    _add_blocks(addresses, step, all_levels)
+    _add_blocks(addresses, phase, all_levels)
 
 
 @inlined
@@ -248,7 +257,7 @@ def advance(
             if not _claim(part, step, exchange):
                 break
             first, stop = edges.part_starts[part], edges.part_starts[part + 1]
-            network = edges.sums[_rows_of(edges, part), step % LONGEST_BLOCK]
+            network = edges.sums[_rows_of(edges, part), step & (edges.span - 1)]
             if row > 0:
                 _sum_blocks(edges, part, step, column, np.bool_(False))
                 if len(afferent):
