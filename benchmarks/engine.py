@@ -88,9 +88,11 @@ WORKLOADS = {
         ],
     ),
 }
+# Where a margin is thin. On a shared host, medians of five runs vary by a fifth either way.
+REPEATS = {"Jansen-Rit, 4,200 edges, Euler": 21}
 
 
-def compare(sim, duration, peer, target):
+def compare(sim, duration, peer, target, repeats):
     latest = {}
 
     def ours():
@@ -100,7 +102,7 @@ def compare(sim, duration, peer, target):
     def theirs():
         latest["theirs"] = peer.run()
 
-    our_time, their_time = median_times(ours, theirs)
+    our_time, their_time = median_times(ours, theirs, repeats=repeats)
     our_cost, their_cost = our_time / duration * peer.batch * 1e3, their_time / peer.duration * 1e3
     ratio = their_cost / our_cost
     line = (
@@ -143,7 +145,7 @@ def main(words):
         for target, make_peer in rivals:
             try:
                 sim = make()
-                met &= compare(sim, duration, make_peer(sim), target)
+                met &= compare(sim, duration, make_peer(sim), target, REPEATS.get(name, 5))
             except (ModuleNotFoundError, datasets.DataUnavailable) as missing:
                 print(f"  skipped: {missing}")
     return int(not met)
