@@ -108,6 +108,23 @@ def test_a_change_that_needs_configure_says_so(engine, what):
 
 
 @both_engines
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("name", ["weights", "tract_lengths"])
+def test_transposing_a_matrix_is_a_change_unless_it_is_symmetric(engine, name, order):
+    def transposed(matrix):
+        network = random_network(3)
+        setattr(network, name, np.array(matrix, order=order))
+        sim = build(engine, CTWC(), network)
+        setattr(network, name, getattr(network, name).T)
+        return sim
+
+    matrix = np.arange(9.0).reshape(3, 3)
+    with pytest.raises(RuntimeError, match=rf"{name} has changed.*configure\(\)"):
+        simulate(transposed(matrix), 8)
+    assert np.isfinite(simulate(transposed(matrix + matrix.T), 8).data).all()
+
+
+@both_engines
 def test_parameters_coupling_and_noise_may_change_between_runs(engine):
     def sim(nsig, a):
         integrator = EulerStochastic(dt=1.0, noise=WhiteNoise(nsig=nsig))

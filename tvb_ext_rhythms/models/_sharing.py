@@ -8,6 +8,7 @@ import zlib
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from tvb.simulator.monitors import Monitor, ProgressLogger, Projection
 
 
@@ -58,7 +59,16 @@ def fixed_settings(sim: Any) -> dict[str, Any]:
             )
             for name in ("weights", "tract_lengths", "speed")
         },
+        # A transposed matrix has the same bytes, read the other way.
+        **{
+            f"The direction of the connectivity's {name}": _by_columns(getattr(connectivity, name))
+            for name in ("weights", "tract_lengths")
+        },
     }
+
+
+def _by_columns(matrix: NDArray[np.float64]) -> bool:
+    return np.isfortran(matrix) and not np.array_equal(matrix, matrix.T)
 
 
 def check_unchanged(sim: Any, configured: dict[str, Any]) -> None:
