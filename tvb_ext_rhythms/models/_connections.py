@@ -35,6 +35,18 @@ class Connections(NamedTuple):
             np.rint(connectivity.delays[edges] / dt).astype(np.int32),
         )
 
+    def outdated(self, connectivity: Any, dt: float) -> list[str]:
+        """Name the matrices of a Connectivity that no longer give these edges their values."""
+        edges = self.targets.astype(np.intp), self.sources.astype(np.intp)
+        speed = connectivity.speed
+        if speed.size > 1:
+            speed = np.broadcast_to(speed, connectivity.weights.shape)[edges]
+        pairs = {
+            "weights": (connectivity.weights[edges].astype(np.float32), self.weights),
+            "tract_lengths": (np.rint(connectivity.tract_lengths[edges] / speed / dt), self.lags),
+        }
+        return [name for name, (now, then) in pairs.items() if (now != then).any()]
+
     def new_history(self) -> SparseHistory:
         """Return an empty TVB history of one signal over these edges, for a coupling to read."""
         shape, edges = (self.n_regions, self.n_regions), (self.targets, self.sources)

@@ -8,8 +8,9 @@ import zlib
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from tvb.simulator.monitors import Monitor, ProgressLogger, Projection
+
+from tvb_ext_rhythms.models._connections import Connections
 
 
 def own_copy(monitor: Monitor) -> Monitor:
@@ -59,22 +60,15 @@ def fixed_settings(sim: Any) -> dict[str, Any]:
             )
             for name in ("weights", "tract_lengths", "speed")
         },
-        # A transposed matrix has the same bytes, read the other way.
-        **{
-            f"The direction of the connectivity's {name}": _by_columns(getattr(connectivity, name))
-            for name in ("weights", "tract_lengths")
-        },
     }
 
 
-def _by_columns(matrix: NDArray[np.float64]) -> bool:
-    return np.isfortran(matrix) and not np.array_equal(matrix, matrix.T)
-
-
-def check_unchanged(sim: Any, configured: dict[str, Any]) -> None:
+def check_unchanged(sim: Any, configured: dict[str, Any], edges: Connections) -> None:
     """Refuse to run a Simulator that is no longer the one that was configured."""
     present, dt = fixed_settings(sim), sim.integrator.dt
     changed = [name for name, value in configured.items() if present[name] != value]
+    if not changed:  # a transposed matrix has the same bytes, and so the same checksum
+        changed += [f"The connectivity's {name}" for name in edges.outdated(sim.connectivity, dt)]
     if hasattr(sim.integrator, "noise") and sim.integrator.noise.dt != dt:
         changed.append("The noise, which may be shared with another Simulator,")
     for monitor in sim.monitors:

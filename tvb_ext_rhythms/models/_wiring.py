@@ -83,7 +83,7 @@ class Wiring:
     def start_run(self) -> None:
         """Check that the Simulator can go on, and take up what may change between runs."""
         sim = self.sim
-        check_unchanged(sim, self._configured)
+        check_unchanged(sim, self._configured, self.connections)
         check_settings(sim)
         claim_integrator(sim)
         noise = getattr(sim.integrator, "noise", None)
