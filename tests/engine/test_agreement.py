@@ -310,7 +310,7 @@ def test_a_read_only_history_is_refused():
     assert np.isfinite(trace(sim.configure(), 10)).all()
 
 
-@pytest.mark.parametrize("lanes", [1, 2, 8])
+@pytest.mark.parametrize("lanes", [1, 2, 4, 8])
 def test_the_width_of_the_vectors_changes_no_bit(lanes, monkeypatch):
     expected = trace(ctwc(FastSimulator, 19), 100)
     monkeypatch.setattr(_step, "lanes_for", lambda n_regions: lanes)

@@ -22,11 +22,11 @@ SPECIAL = np.array([np.nan, np.inf, -np.inf, 0.0, 1.0, -1.0, 1e300, -1e300])
 rng = np.random.default_rng(0)
 
 
-def compiled(function, values, kind="float"):
+def compiled(function, values, kind="float", lanes=4):
     graph = Graph(len(values))
     source, result = graph.reserve(2)
     stores = {result: function(graph.row(source, kind))}
-    return rows_after(graph, stores, {source: values.view(float)})[result]
+    return rows_after(graph, stores, {source: values.view(float)}, lanes)[result]
 
 
 def rows_after(graph, stores, rows, lanes=4):
@@ -59,8 +59,10 @@ def rows_after(graph, stores, rows, lanes=4):
         (scipy.special.expit, rng.uniform(-720, -690, 800), 4 * ULP, 1e-305),
     ],
 )
-def test_vector_functions_are_accurate(function, values, relative, absolute):
-    assert_allclose(compiled(function, values), function(values), rtol=relative, atol=absolute)
+@pytest.mark.parametrize("lanes", [4, 8])
+def test_vector_functions_are_accurate(function, values, relative, absolute, lanes):
+    result = compiled(function, values, lanes=lanes)
+    assert_allclose(result, function(values), rtol=relative, atol=absolute)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +77,9 @@ def test_vector_functions_are_accurate(function, values, relative, absolute):
 )
 def test_nan_and_infinity_come_out_as_in_numpy(function):
     with np.errstate(all="ignore"):
-        assert_allclose(compiled(function, SPECIAL), function(SPECIAL), rtol=2e-14, atol=1e-307)
+        for lanes in (4, 8):
+            result = compiled(function, SPECIAL, lanes=lanes)
+            assert_allclose(result, function(SPECIAL), rtol=2e-14, atol=1e-307)
 
 
 def augmented(x):
