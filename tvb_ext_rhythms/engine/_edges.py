@@ -10,6 +10,7 @@ A team's sums do not wait for each other, and share one loop.
 """
 
 import itertools
+from collections import namedtuple
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from tvb_ext_rhythms.models._connections import Connections
 
 BLOCKS = (64, 32, 16, 8, 4, 2, 1)  # the steps that each level sums at once
 LONGEST_BLOCK = BLOCKS[0]
-TEAM_COLUMNS = 6  # of `Edges.teams`
+TEAM_COLUMNS = 6  # of `EdgeTable.teams`
 _FLOATS_PER_LINE = 16
 _DOUBLES_PER_LINE = 8
 
@@ -31,7 +32,7 @@ def team_size(block: int) -> int:
     return min(4, LONGEST_BLOCK // block)
 
 
-class Edges(NamedTuple):
+class EdgeTable(NamedTuple):
     """Edges by part of the network, level and team, and the memory in which they are summed."""
 
     part_starts: NDArray[np.int64]  # each part's first region, and the last one's end
@@ -45,7 +46,12 @@ class Edges(NamedTuple):
     sums: NDArray[np.float64]  # (target, step in that block); a spare row ends each part
 
 
-def group_edges(connections: Connections, part_starts: Sequence[int]) -> Edges:
+# Simulators that version 0.1.0 pickled hold some. Nothing reads them, but they count in the
+# fingerprint of a sweep, so they are kept as they were.
+Edges = namedtuple("Edges", "level_starts teams offsets weights sent kept sums")
+
+
+def group_edges(connections: Connections, part_starts: Sequence[int]) -> EdgeTable:
     """Return the connections, arranged so that each part's targets can be summed separately."""
     n_regions, targets, sources, weights, lags = connections
     # A run may start late in a block, and that block then reads further back.
@@ -72,7 +78,7 @@ def group_edges(connections: Connections, part_starts: Sequence[int]) -> Edges:
             n_placed += size
             teams.append(table)
         level_starts.append(level_starts[-1] + (len(table) if len(chosen) else 0))
-    return Edges(
+    return EdgeTable(
         part_starts=np.array(part_starts, dtype=np.int64),
         level_starts=np.array(level_starts, dtype=np.int64),
         teams=np.concatenate([np.empty((0, TEAM_COLUMNS), np.int32), *teams]),

@@ -25,6 +25,10 @@ class Ring:
         self.n_time = len(past)
         vars(self)["buffer"] = np.ascontiguousarray(past[:, self.cvars], dtype=np.float32)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Version 0.1.0 kept an assigned buffer as it came, in any type and order.
+        vars(self).update(state, buffer=np.ascontiguousarray(state["buffer"], dtype=np.float32))
+
     @property
     def buffer(self) -> NDArray[np.float32]:
         """The ring. As in TVB, assigning copies into it, so kernels can rely on its layout."""

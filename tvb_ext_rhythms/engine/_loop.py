@@ -1,7 +1,7 @@
 """The time loop: calls the compiled step, and sums the edges for the next.
 
-Numba caches these functions on disk and renews them only when this file changes, so all their code
-is here. Touch it after changing the constants that it imports.
+Numba caches these functions on disk and renews them only when this file changes. Touch it after
+changing anything that it imports, or the order of a kernel's arrays.
 """
 
 import math
@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numpy.typing import NDArray
 
 from tvb_ext_rhythms._jit import compiled_in_place, inlined
-from tvb_ext_rhythms.engine._edges import BLOCKS, LONGEST_BLOCK, TEAM_COLUMNS, Edges, team_size
+from tvb_ext_rhythms.engine._edges import BLOCKS, LONGEST_BLOCK, TEAM_COLUMNS, EdgeTable, team_size
 from tvb_ext_rhythms.engine._instructions import DOUBLE, INT, SINGLE
 from tvb_ext_rhythms.engine._step import Memory
 
@@ -191,7 +191,7 @@ def _lanes(builder: Any, vector: Any, lanes: Sequence[int]) -> Any:
 
 
 @inlined
-def _sum_blocks(edges: Edges, part: int, step: int, column: int, all_levels: Any) -> None:
+def _sum_blocks(edges: EdgeTable, part: int, step: int, column: int, all_levels: Any) -> None:
     """Add a part's blocks that start at `step`, or all that contain it. `column` is that step's."""
     sums, phase = edges.sums[_rows_of(edges, part)], step & (edges.span - 1)
     if all_levels or phase == 0:
@@ -208,13 +208,13 @@ def _sum_blocks(edges: Edges, part: int, step: int, column: int, all_levels: Any
 
 
 @inlined
-def _rows_of(edges: Edges, part: int) -> slice:
+def _rows_of(edges: EdgeTable, part: int) -> slice:
     """Return a part's rows of `edges.sums`, with the spare one."""
     return slice(edges.part_starts[part] + part, edges.part_starts[part + 1] + part + 1)
 
 
 @compiled_in_place
-def recall(memory: Memory, edges: Edges, history: Singles, step: int, column: int) -> None:
+def recall(memory: Memory, edges: EdgeTable, history: Singles, step: int, column: int) -> None:
     """Fill `edges.sent` up to a column from TVB's history, and sum the edges for that step."""
     for lag in range(column - LONGEST_BLOCK + 2):
         past, target = history[(step - lag) % len(history)], edges.sent[:, column - lag]
@@ -229,7 +229,7 @@ def advance(
     thread: int,
     parts: NDArray[np.int64],
     memory: Memory,
-    edges: Edges,
+    edges: EdgeTable,
     exchange: Exchange,
     history: Singles,
     step: int,
@@ -278,7 +278,8 @@ def advance(
                 _at(noise[row], first),
                 _at(observed[next_sample], first),
             )
-            if _run_kernel(memory.step_kernel, stop - first, arrays):  # whose test may overflow
+            # The kernel's quick test of the state can also fail on huge but finite values.
+            if _run_kernel(memory.step_kernel, stop - first, arrays):
                 failed |= not _is_finite(memory, first, stop)
         if row == len(per_step):
             break

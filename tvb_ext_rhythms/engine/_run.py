@@ -14,7 +14,7 @@ from tvb.simulator.monitors import AfferentCoupling
 
 from tvb_ext_rhythms._checks import check_count
 from tvb_ext_rhythms.engine import _loop
-from tvb_ext_rhythms.engine._edges import Edges, group_edges
+from tvb_ext_rhythms.engine._edges import EdgeTable, group_edges
 from tvb_ext_rhythms.engine._forcing import Forcing
 from tvb_ext_rhythms.engine._memory import aligned_zeros
 from tvb_ext_rhythms.engine._recorders import reduce_block, spacing_needed
@@ -27,7 +27,7 @@ _VALUES_PER_CHUNK = 2**18
 _PARTS_PER_THREAD = 8
 _NEVER = np.iinfo(np.int64).max
 # Not on the Simulator, since a saved copy would carry megabytes and lose their alignment.
-_grouped: WeakKeyDictionary[Any, tuple[tuple[int, ...], Edges]] = WeakKeyDictionary()
+_grouped: WeakKeyDictionary[Any, tuple[tuple[int, ...], EdgeTable]] = WeakKeyDictionary()
 
 
 class Run:
@@ -132,7 +132,7 @@ class Run:
         return self._observed[:n_steps, ..., None]
 
 
-def _grouped_edges(wiring: Any, part_starts: tuple[int, ...]) -> Edges:
+def _grouped_edges(wiring: Any, part_starts: tuple[int, ...]) -> EdgeTable:
     """Return the edges, which last until the Simulator is configured again."""
     if wiring not in _grouped or _grouped[wiring][0] != part_starts:
         _grouped[wiring] = (part_starts, group_edges(wiring.connections, part_starts))

@@ -26,8 +26,8 @@ _PI = (3.141592651605606, 1.9841871583270443e-09, 1.034036596358821e-18)
 _TWICE_EXP = tuple(2 / math.factorial(k) for k in range(16))
 _TWICE_ARTANH = tuple(2 / (2 * k + 1) for k in range(12))
 _SINC = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(13))
-# tanh(x / 2) is x O(x²) / E(x²) to 1e-18 for |x| < ln(2) / 2. They are equal at that bound times
-# cos(kπ / 22) for k = 1, 3, 5 and 7.
+# tanh(x / 2) is x O(x²) / E(x²) to 1e-18 for |x| < ln(2) / 2. The coefficients interpolate it at
+# x = cos(kπ / 22) ln(2) / 2 for k = 1, 3, 5 and 7.
 _ODD_PART = (504.1634235478581, 14.002918056442244, 0.033317139025984495)
 _EVEN_PART = (1008.3268470957162, 112.03307337085802, 1.0)
 _ERFC_PIVOT = 3.75

@@ -1,0 +1,58 @@
+"""What each release stored, by `store.py`, must still open whole."""
+
+import gzip
+import json
+import pickle
+import shutil
+from importlib import metadata
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from releases.store import ARGUMENTS, new
+
+from tvb_ext_rhythms import explore, io, simulate
+from tvb_ext_rhythms.explore._fingerprint import Fingerprint
+
+FLOAT32_ROUNDING = 1e-6
+
+
+@pytest.fixture(params=["0.1.0"])
+def stored(request, tmp_path):
+    return shutil.copytree(Path(__file__).parent / request.param, tmp_path / "stored")
+
+
+@pytest.fixture
+def simulators(stored):
+    return pickle.loads(gzip.decompress((stored / "simulators.pickle.gz").read_bytes()))
+
+
+def test_a_pickled_simulator_goes_on_as_it_did(simulators):
+    assert len(simulators) == 12
+    for name, (pickled, expected) in simulators.items():
+        result = simulate(pickle.loads(pickled), 40).data
+        assert_allclose(result, expected, atol=FLOAT32_ROUNDING * abs(expected).max(), err_msg=name)
+
+
+@pytest.mark.parametrize("preset", ARGUMENTS)
+def test_a_sweep_over_a_simulator_is_still_the_same_sweep(stored, simulators, preset):
+    versions = json.loads(io.load(stored / "run.h5").tags["versions"])
+    if versions["tvb-library"] != metadata.version("tvb-library"):
+        pytest.skip("Another version of TVB gives its objects other attributes.")
+    then = pickle.loads(simulators[f"{preset}, new"][0])
+    assert Fingerprint(then).parts == Fingerprint(new(preset)).parts
+
+
+def test_a_saved_run_opens_whole(stored, simulators):
+    series, expected = io.load(stored / "run.h5"), simulate(new("griffiths_2020"), 40)
+    assert_array_equal(series.data, simulators["griffiths_2020, new"][1])
+    assert_array_equal(series.time, expected.time)
+    assert_array_equal(series.connectivity.weights, expected.connectivity.weights)
+    assert series.labels_dimensions == expected.labels_dimensions
+    assert series.tags["seed"] == "0"
+
+
+def test_a_sweep_opens_whole(stored):
+    result = explore.load_sweep(stored / "squares.sweep")
+    assert result["x"].values.tolist() == [1, 2, 3]
+    assert result["square"].values.tolist() == [1, 4, 9]
