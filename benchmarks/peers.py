@@ -121,7 +121,9 @@ def tvboptim_jansen_rit(sim, duration, precision):
     def run():
         return np.asarray(solve(settings).ys)[:: round(1 / dt), 0]
 
-    return Peer("tvboptim", "JansenRit", run, duration, f"float{precision}", same_model=True)
+    # Thinning the output as it runs, with `reduce` and blocks of 10 to 1,000 steps, is no faster.
+    differs = f"float{precision}; keeps every step, and is thinned afterwards"
+    return Peer("tvboptim", "JansenRit", run, duration, differs, same_model=True)
 
 
 def neurolib_wilson_cowan(sim, duration):
@@ -135,7 +137,8 @@ def neurolib_wilson_cowan(sim, duration):
         model.run()
         return model.exc.T[:: round(1 / dt)]
 
-    return Peer("neurolib", "WCModel", run, duration, "2 variables to our 6, each with noise")
+    differs = "2 variables to our 6, each with noise; keeps every step, which is its history"
+    return Peer("neurolib", "WCModel", run, duration, differs)
 
 
 def tvbk_jansen_rit(sim, duration):
