@@ -3,6 +3,8 @@
 Run ``python benchmarks/scaling.py`` on an idle machine. The exit status is 1 if a target is missed.
 """
 
+import functools
+import itertools
 import os
 import shutil
 import subprocess
@@ -82,18 +84,20 @@ def memory():
 
 def threads():
     met = True
-    for density in (0.1, 0.5):
+    for density, duration in itertools.product((0.1, 0.5), (1000, 10_000)):
         one, two = random_network(1000, density), random_network(1000, density)
         two.threads = 2
         times = median_times(
-            lambda s=one: simulate(s, 1000),
-            lambda s=two: simulate(s, 1000),
+            *(functools.partial(simulate, sim, duration, progress=False) for sim in (one, two)),
             repeats=15,  # wall time on two cores is far noisier than CPU time on one
             clock=time.perf_counter,
         )
         same, ratio = np.array_equal(one.current_state, two.current_state), times[0] / times[1]
-        line = f"Two threads, 1,000 regions, density {density}: {ratio:.2f}x one (target 1.5)"
-        met &= verdict(f"{line}, {'the same' if same else 'ANOTHER'} result", same and ratio >= 1.5)
+        line = (
+            f"Two threads, 1,000 regions, density {density}, {duration / 1000:g} s: "
+            f"{ratio:.2f}x one (target 1.5), {'the same' if same else 'ANOTHER'} result"
+        )
+        met &= verdict(line, same and ratio >= 1.5)
     return met
 
 

@@ -42,6 +42,7 @@ class EdgeTable(NamedTuple):
     weights: NDArray[np.float32]
     sent: NDArray[np.float32]  # (source, time): a window that slides, so that reads never wrap
     kept: int  # how much of the past must stay in that window
+    shortest: int  # the shortest block in use: for so many steps no region needs another's news
     span: int  # the longest block in use
     sums: NDArray[np.float64]  # (target, step in that block); a spare row ends each part
 
@@ -86,6 +87,7 @@ def group_edges(connections: Connections, part_starts: Sequence[int]) -> EdgeTab
         weights=np.concatenate([np.empty(0, np.float32), *ordered_weights]),
         sent=aligned_zeros((n_regions + 1, row_length), np.float32),
         kept=kept,
+        shortest=int(blocks.min(initial=span)),
         span=span,
         sums=aligned_zeros((n_regions + len(part_starts) - 1, sums_row), np.float64),
     )
@@ -104,8 +106,8 @@ def _blocks(connections: Connections) -> NDArray[np.int8]:
 
 
 def _row_length(kept: int, n_regions: int) -> int:
-    # Over twice what is kept, so that one thread may slide its rows while another reads them.
-    n_lines = (kept + max(kept, 256)) // _FLOATS_PER_LINE + 1
+    # One thread may slide its rows and write a block while another still reads the rows' ends.
+    n_lines = (kept + max(kept + 2 * LONGEST_BLOCK, 256)) // _FLOATS_PER_LINE + 1
     # Rows of an odd number of cache lines do not compete for the same places in the cache.
     length = _FLOATS_PER_LINE * (n_lines | 1)
     if (n_regions + 1) * length >= 2**31:

@@ -28,11 +28,12 @@ _WHOLE = ir.IntType(32)
 
 
 class Exchange(NamedTuple):
-    """What threads share. They take parts of the network, and wait for each other at every step."""
+    """What threads share. They take parts of the network, and meet after every round."""
 
     progress: NDArray[np.int64]  # each thread's step, in a cache line of its own
     claims: NDArray[np.int64]  # likewise, the step at which each part was last taken
     last_step: NDArray[np.int64]  # set by a thread that finds the state no longer finite
+    failed_at: NDArray[np.int64]  # for each region, the step at which that stopped its part
     give_way: int  # the address of a function that lets another thread run
 
 
@@ -240,55 +241,67 @@ def advance(
     observed: Doubles,
     afferent: Doubles,
 ) -> tuple[int, int]:
-    """Take a step for each row of `per_step`, but stop after one that leaves the state not finite.
+    """Take a step for each row of `per_step`, but stop once the state is not finite.
 
-    Each thread runs this, and at every step takes `parts` in turn until it meets one that another
-    has taken. `observed` and `afferent` keep the steps that are multiples of `spacing`. Returns the
-    new step and its column in `edges.sent`.
+    Each thread runs this. In a round, which ends with the shortest block of edges, it takes `parts`
+    in turn until it meets one that another has taken. `observed` and `afferent` keep the steps that
+    are multiples of `spacing`. Returns the last round's end and its column in `edges.sent`.
     """
-    slot, due = step % len(history), step + spacing - step % spacing
-    sample = next_sample = 0
-    # A step's edges are summed in the round after it, so the last round takes no step.
-    for row in range(len(per_step) + 1):
-        next_slot = slot + 1 if slot + 1 < len(history) else 0
-        slides = column + LONGEST_BLOCK >= edges.sent.shape[1]
+    start, end = step, step + len(per_step)
+    n_due_before = start // spacing
+    # A round begins by summing its edges, so the last one takes no step.
+    while True:
+        length = min(edges.shortest - (step & (edges.shortest - 1)), end - step)
+        slides = column + length + LONGEST_BLOCK > edges.sent.shape[1]
         next_column, failed = edges.kept if slides else column + 1, False
         for part in parts:
             if not _claim(part, step, exchange):
                 break
             first, stop = edges.part_starts[part], edges.part_starts[part + 1]
-            network = edges.sums[_rows_of(edges, part), step & (edges.span - 1)]
-            if row > 0:
+            sums = edges.sums[_rows_of(edges, part)]
+            if step > start:
                 _sum_blocks(edges, part, step, column, np.bool_(False))
-                if len(afferent):
-                    _copy(network, afferent[sample, first:], stop - first)
-            if row == len(per_step):
-                continue
+            if len(afferent):
+                steps = range(max(step, start + 1), step + max(length, 1))
+                _keep_afferent(sums[:-1], edges.span, steps, spacing, n_due_before, afferent, first)
             if slides:  # into the window's first half, while other threads read its second
                 _slide(edges.sent[first:stop], column + 1 - edges.kept, edges.kept)
-            _fetch_delayed(memory, history, slot, first, stop)
-            arrays = (
-                _at(memory.workspace, first * memory.workspace.shape[1]),
-                _at(memory.step_constants),
-                _at(history[next_slot], first),
-                _at(edges.sent[first:, next_column]),
-                _at(per_step[row]),
-                _at(network),
-                _at(memory.delayed, first),
-                _at(noise[row], first),
-                _at(observed[next_sample], first),
-            )
-            # The kernel's quick test of the state can also fail on huge but finite values.
-            if _run_kernel(memory.step_kernel, stop - first, arrays):
-                failed |= not _is_finite(memory, first, stop)
-        if row == len(per_step):
-            break
-        step, slot, column, sample = step + 1, next_slot, next_column, next_sample
-        if step == due:
-            next_sample, due = sample + 1, due + spacing
+            for now in range(step, step + length):
+                slot = now % len(history)
+                _fetch_delayed(memory, history, slot, first, stop)
+                arrays = (
+                    _at(memory.workspace, first * memory.workspace.shape[1]),
+                    _at(memory.step_constants),
+                    _at(history[slot + 1 if slot + 1 < len(history) else 0], first),
+                    _at(edges.sent[first:, next_column + now - step]),
+                    _at(per_step[now - start]),
+                    _at(sums[:, now & (edges.span - 1)]),
+                    _at(memory.delayed, first),
+                    _at(noise[now - start], first),
+                    _at(observed[now // spacing - n_due_before], first),
+                )
+                # The kernel's quick test of the state can also fail on huge but finite values.
+                suspect = _run_kernel(memory.step_kernel, stop - first, arrays)
+                if suspect and not _is_finite(memory, first, stop):
+                    exchange.failed_at[first:stop].fill(now + 1)
+                    failed = True
+                    break
+        if length == 0:
+            return step, column
+        step, column = step + length, next_column + length - 1
         if not _all_reach(step, thread, exchange, failed):
-            break
-    return step, column
+            return step, column
+
+
+@inlined
+def _keep_afferent(
+    sums: Doubles, span: int, steps: range, spacing: int, n_before: int, kept: Doubles, first: int
+) -> None:
+    """Copy a part's summed edges at those of `steps` that are multiples of `spacing`."""
+    for step in steps:
+        if step % spacing == 0:
+            row = step // spacing - n_before - 1
+            _copy(sums[:, step & (span - 1)], kept[row, first:], len(sums))
 
 
 @inlined
@@ -314,7 +327,7 @@ def _is_finite(memory: Memory, first: int, stop: int) -> bool:
 
 @inlined
 def _claim(part: int, step: int, exchange: Exchange) -> bool:
-    """Take a part for this step, unless another thread has."""
+    """Take a part for the round that starts at `step`, unless another thread has."""
     return len(exchange.progress) == 1 or _swap(_address(exchange.claims[part]), step) != step
 
 

@@ -24,6 +24,7 @@ from tvb_ext_rhythms.monitors.base import Samples, multiples
 
 # Enough to make Python's share small, and little enough for the cache and for Ctrl-C.
 _VALUES_PER_CHUNK = 2**18
+_EDGES_PER_VALUE = 1024  # so that a chunk of a very dense network ends within a second
 _PARTS_PER_THREAD = 8
 _NEVER = np.iinfo(np.int64).max
 # Not on the Simulator, since a saved copy would carry megabytes and lose their alignment.
@@ -58,10 +59,7 @@ class Run:
 
         n_regions, n_observed = sim.number_of_nodes, len(sim.model.variables_of_interest)
         self._spacing = math.gcd(*map(spacing_needed, sim.monitors)) or 1
-        n_values = _VALUES_PER_CHUNK * (4 if len(self._turns) > 1 else 1)  # threads wake slowly
-        # A step that is not kept still takes time, so it counts for a quarter at least.
-        per_step = n_observed * n_regions / min(self._spacing, 4) + self._forcing.values_per_step
-        self.chunk_steps = max(1, int(n_values / per_step))
+        self.chunk_steps = self._steps_per_chunk(n_observed * n_regions)
         n_rows = self.chunk_steps // self._spacing + 2  # those due, and one for later steps
         self._observed = np.empty((n_rows, n_observed, n_regions))
         watched = any(isinstance(monitor, AfferentCoupling) for monitor in sim.monitors)
@@ -70,6 +68,7 @@ class Run:
             progress=aligned_zeros((len(self._turns), 16), np.int64),
             claims=aligned_zeros((len(part_starts) - 1, 16), np.int64),
             last_step=aligned_zeros((1,), np.int64),
+            failed_at=np.empty(n_regions, np.int64),
             give_way=_give_way() if len(self._turns) > 1 else 0,
         )
 
@@ -81,7 +80,7 @@ class Run:
             self._resume(start)
         self._step.load(slice(len(state)), state)
         self._exchange.progress[:], self._exchange.last_step[:] = start, _NEVER
-        self._exchange.claims[:] = _NEVER
+        self._exchange.claims[:] = self._exchange.failed_at[:] = _NEVER
         forcing = self._forcing.per_step(start, n_steps), self._forcing.noise(start, n_steps)
         self._at_step, self._column = self._advance_parts(
             self._history,
@@ -94,9 +93,22 @@ class Run:
         )
         sim.current_step = self._at_step
         self._step.store(state)
-        check_finite(sim, sim.current_state, sim.current_step)
+        if (step := int(self._exchange.failed_at.min())) != _NEVER:
+            # Other parts went on to the round's end, and may have failed too.
+            failed_first = self._exchange.failed_at[:, None] == step
+            sim.current_step = step
+            check_finite(sim, np.where(failed_first, sim.current_state, 0), step)
         steps = multiples(self._spacing, start + 1, n_steps)
         return [reduce_block(m, steps, self._seen_by(m, len(steps))) for m in sim.monitors]
+
+    def _steps_per_chunk(self, n_observed: int) -> int:
+        # A step that is not kept still takes time, so it counts for a quarter at least.
+        per_step = n_observed / min(self._spacing, 4) + self._forcing.values_per_step
+        if len(self._turns) == 1:
+            return max(1, int(_VALUES_PER_CHUNK / per_step))
+        # A thread that has slept takes milliseconds to get a core of its own, so these are longer.
+        per_step += len(self._edges.weights) / _EDGES_PER_VALUE
+        return max(1, int(16 * _VALUES_PER_CHUNK / per_step))
 
     def _resume(self, step: int) -> None:
         """Rebuild what the edges read from TVB's history, which is the only record of the past."""
