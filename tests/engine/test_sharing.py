@@ -125,6 +125,19 @@ def test_transposing_a_matrix_is_a_change_unless_it_is_symmetric(engine, name, o
 
 
 @both_engines
+@pytest.mark.filterwarnings("ignore:the matrix subclass")
+def test_matrices_from_sparse_todense_give_the_same_run(engine):
+    def run(convert):
+        network = random_network(5)
+        network.weights, network.tract_lengths = map(
+            convert, (network.weights, network.tract_lengths)
+        )
+        return simulate(build(engine, CTWC(), network, a=0.1), 80).data
+
+    assert_array_equal(run(np.asmatrix), run(np.asarray))
+
+
+@both_engines
 def test_parameters_coupling_and_noise_may_change_between_runs(engine):
     def sim(nsig, a):
         integrator = EulerStochastic(dt=1.0, noise=WhiteNoise(nsig=nsig))

@@ -31,19 +31,19 @@ class Connections(NamedTuple):
             len(connectivity.weights),
             edges[0].astype(np.int32),
             edges[1].astype(np.int32),
-            connectivity.weights[edges].astype(np.float32),
-            np.rint(connectivity.delays[edges] / dt).astype(np.int32),
+            np.asarray(connectivity.weights)[edges].astype(np.float32),
+            np.rint(np.asarray(connectivity.delays)[edges] / dt).astype(np.int32),
         )
 
     def outdated(self, connectivity: Any, dt: float) -> list[str]:
         """Name the matrices of a Connectivity that no longer give these edges their values."""
         edges = self.targets.astype(np.intp), self.sources.astype(np.intp)
-        speed = connectivity.speed
-        if speed.size > 1:
-            speed = np.broadcast_to(speed, connectivity.weights.shape)[edges]
+        weights = np.asarray(connectivity.weights)[edges].astype(np.float32)
+        lengths, speed = np.asarray(connectivity.tract_lengths), np.asarray(connectivity.speed)
+        delays = lengths[edges] / speed.item() if speed.size == 1 else (lengths / speed)[edges]
         pairs = {
-            "weights": (connectivity.weights[edges].astype(np.float32), self.weights),
-            "tract_lengths": (np.rint(connectivity.tract_lengths[edges] / speed / dt), self.lags),
+            "weights": (weights, self.weights),
+            "speed or tract_lengths": (np.rint(delays / dt), self.lags),
         }
         return [name for name, (now, then) in pairs.items() if (now != then).any()]
 
