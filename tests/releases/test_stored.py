@@ -4,12 +4,13 @@ import gzip
 import json
 import pickle
 import shutil
+import sys
 from importlib import metadata
 from pathlib import Path
 
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from releases.store import ARGUMENTS, new
+from releases.store import ARGUMENTS, new, square
 
 from tvb_ext_rhythms import explore, io, simulate
 from tvb_ext_rhythms.explore._fingerprint import Fingerprint
@@ -56,3 +57,12 @@ def test_a_sweep_opens_whole(stored):
     result = explore.load_sweep(stored / "squares.sweep")
     assert result["x"].values.tolist() == [1, 2, 3]
     assert result["square"].values.tolist() == [1, 4, 9]
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="Only its own Python resumes a sweep.")
+def test_a_sweep_resumes_and_a_refusal_names_its_release(stored):
+    arguments = {"grid": {"x": [1, 2, 3, 4]}, "store": stored / "squares.sweep", "workers": 1}
+    with pytest.raises(ValueError, match=r"different sweep.*begun with tvb-ext-rhythms \d"):
+        explore.sweep(lambda x: {"square": -x}, **arguments)
+    with pytest.warns(RuntimeWarning, match="tvb_ext_rhythms"):
+        assert explore.sweep(square, **arguments)["square"].values.tolist() == [1, 4, 9, 16]

@@ -17,6 +17,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import tvb_ext_rhythms
 from tvb_ext_rhythms._files import PathLike
 from tvb_ext_rhythms.explore._fingerprint import Fingerprint, differences
 from tvb_ext_rhythms.explore._grid import Grid
@@ -96,6 +97,8 @@ class Store:
             return f"it was made with {python}, whose code cannot be compared with {_python()}'s"
         changes = min((differences(parts, fingerprint.parts) for parts in accepted), key=len)
         more = f"; and {len(changes) - 3} more" if len(changes) > 3 else ""
+        if (then := self._get("versions")["tvb_ext_rhythms"]) != tvb_ext_rhythms.__version__:
+            more += f" (begun with tvb-ext-rhythms {then}, whose runs may differ by rounding)"
         return "; ".join(changes[:3]) + more
 
     def accept(self, fingerprint: Fingerprint) -> None:
