@@ -81,3 +81,8 @@ def test_the_first_of_several_blow_ups_in_a_round_is_reported(threads):
     with pytest.raises(FloatingPointError, match="region 'n20' at 13 ms"):
         simulate(sim, 1000)
     assert sim.current_step == 13
+    if threads > 1:
+        sim.model.rate, sim.current_state[:] = np.array([0.1]), 0
+        with pytest.raises(RuntimeError, match=r"regions at different times.*configure"):
+            sim.run(n_steps=3)
+        assert np.isfinite(trace(sim.configure(), 30)).all()

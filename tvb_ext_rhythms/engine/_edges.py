@@ -106,7 +106,8 @@ def _blocks(connections: Connections) -> NDArray[np.int8]:
 
 
 def _row_length(kept: int, n_regions: int) -> int:
-    # One thread may slide its rows and write a block while another still reads the rows' ends.
+    # One thread may slide its rows and write a block while another still reads the rows' ends,
+    # so a row holds twice what is kept and two blocks.
     n_lines = (kept + max(kept + 2 * LONGEST_BLOCK, 256)) // _FLOATS_PER_LINE + 1
     # Rows of an odd number of cache lines do not compete for the same places in the cache.
     length = _FLOATS_PER_LINE * (n_lines | 1)

@@ -30,9 +30,9 @@ _WHOLE = ir.IntType(32)
 class Exchange(NamedTuple):
     """What threads share. They take parts of the network, and meet after every round."""
 
-    progress: NDArray[np.int64]  # each thread's step, in a cache line of its own
+    progress: NDArray[np.int64]  # the end of each thread's last round, in a cache line of its own
     claims: NDArray[np.int64]  # likewise, the step at which each part was last taken
-    last_step: NDArray[np.int64]  # set by a thread that finds the state no longer finite
+    last_step: NDArray[np.int64]  # the end of a round in which the state stopped being finite
     failed_at: NDArray[np.int64]  # for each region, the step at which that stopped its part
     give_way: int  # the address of a function that lets another thread run
 
@@ -243,13 +243,13 @@ def advance(
 ) -> tuple[int, int]:
     """Take a step for each row of `per_step`, but stop once the state is not finite.
 
-    Each thread runs this. In a round, which ends with the shortest block of edges, it takes `parts`
-    in turn until it meets one that another has taken. `observed` and `afferent` keep the steps that
-    are multiples of `spacing`. Returns the last round's end and its column in `edges.sent`.
+    Each thread runs this. A round lasts until the shortest block of edges ends. In each, a thread
+    takes `parts` in turn until it meets one that another has taken. `observed` and `afferent` keep
+    the steps that are multiples of `spacing`. Returns the step reached and its column in `sent`.
     """
     start, end = step, step + len(per_step)
     n_due_before = start // spacing
-    # A round begins by summing its edges, so the last one takes no step.
+    # The last round takes no step: it only sums the edges, for `afferent` and for the next call.
     while True:
         length = min(edges.shortest - (step & (edges.shortest - 1)), end - step)
         slides = column + length + LONGEST_BLOCK > edges.sent.shape[1]

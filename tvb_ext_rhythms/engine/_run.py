@@ -24,7 +24,10 @@ from tvb_ext_rhythms.monitors.base import Samples, multiples
 
 # Enough to make Python's share small, and little enough for the cache and for Ctrl-C.
 _VALUES_PER_CHUNK = 2**18
-_EDGES_PER_VALUE = 1024  # so that a chunk of a very dense network ends within a second
+# A thread that has slept takes milliseconds to get a core of its own, so threads take longer
+# chunks. Edges then count too, so that a chunk of a very dense network ends within a second.
+_VALUES_PER_CHUNK_OF_THREADS = 16 * _VALUES_PER_CHUNK
+_EDGES_PER_VALUE = 1024
 _PARTS_PER_THREAD = 8
 _NEVER = np.iinfo(np.int64).max
 # Not on the Simulator, since a saved copy would carry megabytes and lose their alignment.
@@ -97,18 +100,19 @@ class Run:
             # Other parts went on to the round's end, and may have failed too.
             failed_first = self._exchange.failed_at[:, None] == step
             sim.current_step = step
+            if step < self._at_step and len(self._edges.part_starts) > 2:
+                sim._rhythms_wiring.out_of_step = True
             check_finite(sim, np.where(failed_first, sim.current_state, 0), step)
         steps = multiples(self._spacing, start + 1, n_steps)
         return [reduce_block(m, steps, self._seen_by(m, len(steps))) for m in sim.monitors]
 
-    def _steps_per_chunk(self, n_observed: int) -> int:
+    def _steps_per_chunk(self, n_signals: int) -> int:
         # A step that is not kept still takes time, so it counts for a quarter at least.
-        per_step = n_observed / min(self._spacing, 4) + self._forcing.values_per_step
+        per_step = n_signals / min(self._spacing, 4) + self._forcing.values_per_step
         if len(self._turns) == 1:
             return max(1, int(_VALUES_PER_CHUNK / per_step))
-        # A thread that has slept takes milliseconds to get a core of its own, so these are longer.
         per_step += len(self._edges.weights) / _EDGES_PER_VALUE
-        return max(1, int(16 * _VALUES_PER_CHUNK / per_step))
+        return max(1, int(_VALUES_PER_CHUNK_OF_THREADS / per_step))
 
     def _resume(self, step: int) -> None:
         """Rebuild what the edges read from TVB's history, which is the only record of the past."""

@@ -41,7 +41,8 @@ class FastSimulator(Simulator):
     ----------
     threads : int
         How many threads share the regions; 1 unless it is set. The result is the same. More
-        pay from several hundred regions on, if each has a free core.
+        pay from several hundred regions on, if each has a free core. If a run diverges, they may
+        leave the state up to 63 steps ahead in some regions, and it cannot then be continued.
     """
 
     threads = 1

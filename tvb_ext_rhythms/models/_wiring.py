@@ -46,6 +46,8 @@ class Afferent(np.ndarray):
 class Wiring:
     """What both engines know of how one model sits in one Simulator."""
 
+    out_of_step = False  # set if a run left some regions at later steps than others
+
     def __init__(self, model: Any, sim: Any) -> None:
         check_simulator(sim)
         self.model = model
@@ -83,6 +85,11 @@ class Wiring:
     def start_run(self) -> None:
         """Check that the Simulator can go on, and take up what may change between runs."""
         sim = self.sim
+        if self.out_of_step:
+            raise RuntimeError(
+                "When this Simulator diverged, its threads left the regions at different times. "
+                "Call its configure() to start again; with one thread it stops at a single step."
+            )
         check_unchanged(sim, self._configured, self.connections)
         check_settings(sim)
         claim_integrator(sim)
