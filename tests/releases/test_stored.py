@@ -8,6 +8,7 @@ import sys
 from importlib import metadata
 from pathlib import Path
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from releases.store import ARGUMENTS, new, square
@@ -28,6 +29,7 @@ def simulators(stored):
     return pickle.loads(gzip.decompress((stored / "simulators.pickle.gz").read_bytes()))
 
 
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="NumPy 1 cannot read 2's generators.")
 def test_a_pickled_simulator_goes_on_as_it_did(simulators):
     assert len(simulators) == 12
     for name, (pickled, expected) in simulators.items():
