@@ -6,7 +6,8 @@ from llvmlite import ir
 
 from tvb_ext_rhythms.engine._tracing import COMPARISONS, Node, NotCompilable
 
-DOUBLE, SINGLE, INT = ir.DoubleType(), ir.FloatType(), ir.IntType(64)
+DOUBLE, SINGLE = ir.DoubleType(), ir.FloatType()
+INT, INT32 = ir.IntType(64), ir.IntType(32)
 ELEMENTS = {"float": DOUBLE, "bits": INT, "bool": ir.IntType(1)}
 _FLOAT_INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _BIT_INSTRUCTIONS = {
@@ -67,7 +68,7 @@ def broadcast(builder: ir.IRBuilder, scalar: ir.Value, lanes: int) -> ir.Value:
     """Return a vector with `scalar` in every lane."""
     blank = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
     first = builder.insert_element(blank, scalar, INT(0))
-    return builder.shuffle_vector(first, blank, ir.VectorType(ir.IntType(32), lanes)(None))
+    return builder.shuffle_vector(first, blank, ir.VectorType(INT32, lanes)(None))
 
 
 def load_in_order(builder: ir.IRBuilder, pointer: ir.Value) -> ir.Value:

@@ -5,8 +5,6 @@ changing anything that it imports, or the order of a kernel's arrays.
 """
 
 import math
-import sys
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,15 +14,15 @@ from numba.core import cgutils
 from numpy.typing import NDArray
 
 from tvb_ext_rhythms._jit import compiled_in_place, inlined
-from tvb_ext_rhythms.engine._edges import BLOCKS, LONGEST_BLOCK, TEAM_COLUMNS, EdgeTable, team_size
-from tvb_ext_rhythms.engine._instructions import DOUBLE, INT, SINGLE
+from tvb_ext_rhythms.engine._edges import BLOCKS, LONGEST_BLOCK, EdgeTable
+from tvb_ext_rhythms.engine._instructions import INT, INT32
 from tvb_ext_rhythms.engine._step import Memory
+from tvb_ext_rhythms.engine._summing import block_adder
 
 intrinsic: Any = extending.intrinsic  # its annotations count the typing context as an argument
 Doubles = NDArray[np.float64]
 Singles = NDArray[np.float32]
 _TRIES_BEFORE_GIVING_WAY = 2000
-_WHOLE = ir.IntType(32)
 
 
 class Exchange(NamedTuple):
@@ -76,7 +74,7 @@ def _call(typing: Any, address: Any) -> Any:
     """Call the C function at an address, with no arguments."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        function = ir.FunctionType(_WHOLE, []).as_pointer()
+        function = ir.FunctionType(INT32, []).as_pointer()
         return builder.call(builder.inttoptr(arguments[0], function), [])
 
     return types.int32(types.int64), emit
@@ -107,88 +105,13 @@ def _at(array: NDArray[Any], offset: int = 0) -> tuple[int, int]:
 
 @intrinsic
 def _add_blocks(typing: Any, addresses: Any, phase: Any, all_levels: Any) -> Any:
-    """Do the work of `_sum_blocks`, with each level's vectors of a fixed length."""
+    """Call a `block_adder`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        addresses, phase, all_levels = arguments
-        level_starts, teams, offsets, weights, now, sums = (
-            builder.inttoptr(builder.extract_value(addresses, k), element.as_pointer())
-            for k, element in enumerate((INT, _WHOLE, _WHOLE, SINGLE, SINGLE, DOUBLE))
-        )
-        for level, block in enumerate(BLOCKS):
-            late = builder.and_(phase, INT(block - 1))
-            with builder.if_then(builder.or_(all_levels, builder.icmp_signed("==", late, INT(0)))):
-                inputs = builder.gep(now, [builder.neg(late)])
-                totals = builder.gep(sums, [builder.sub(phase, late)])
-                first, end = (_load(builder, level_starts, INT(level + k)) for k in (0, 1))
-                with cgutils.for_range_slice(builder, first, end, INT(1)) as (team, _):
-                    row = builder.gep(teams, [builder.mul(team, INT(TEAM_COLUMNS))])
-                    vectors = _sum_team(builder, block, row, offsets, weights, inputs)
-                    _add_to_targets(builder, block, row, vectors, totals)
+        builder.call(block_adder(builder.module), arguments)
         return context.get_dummy_value()
 
     return types.void(types.UniTuple(types.int64, 6), types.int64, types.boolean), emit
-
-
-def _sum_team(builder: Any, block: int, row: Any, offsets: Any, weights: Any, inputs: Any) -> Any:
-    """Emit the sum of ``weights[e] * inputs[offsets[e]:][:block]`` over each member's edges.
-
-    Returns vectors of at least four numbers, so members with shorter blocks share one.
-    """
-    n_members, sharing = team_size(block), max(1, 4 // block)
-    vector = ir.VectorType(SINGLE, sharing * block)
-    piece = vector if sharing == 1 else SINGLE if block == 1 else DOUBLE
-    totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(n_members // sharing)]
-    first, end = (builder.sext(_load(builder, row, INT(k)), INT) for k in (0, 1))
-    builder.assume(builder.icmp_signed("<", first, end))
-    with cgutils.for_range_slice(builder, first, end, INT(n_members)) as (leader, _):
-        turn = _load(builder, weights, leader, ir.VectorType(SINGLE, n_members))
-        starts = _offsets(builder, builder.gep(offsets, [leader]), n_members)
-        for k, total in enumerate(totals):
-            seats = range(k * sharing, (k + 1) * sharing)
-            values = _joined(builder, [_load(builder, inputs, starts[s], piece) for s in seats])
-            weight = _lanes(builder, turn, [seat for seat in seats for _ in range(block)])
-            term = builder.fmul(weight, builder.bitcast(values, vector), flags=["contract"])
-            builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
-    return [builder.load(total) for total in totals]
-
-
-def _offsets(builder: Any, first: Any, count: int) -> list[Any]:
-    """Emit the reading of offsets, two to a load, since short blocks are limited by loads."""
-    if count == 1 or sys.byteorder != "little":
-        return [_load(builder, first, INT(k)) for k in range(count)]
-    pairs = [_load(builder, first, INT(k), INT) for k in range(0, count, 2)]
-    return [half for p in pairs for half in (builder.trunc(p, _WHOLE), builder.ashr(p, INT(32)))]
-
-
-def _add_to_targets(builder: Any, block: int, row: Any, vectors: Any, totals: Any) -> None:
-    """Emit the adding of each member's block to its target's totals, in double precision."""
-    length, wide = vectors[0].type.count, ir.VectorType(DOUBLE, block)
-    vectors = [builder.fpext(vector, ir.VectorType(DOUBLE, length)) for vector in vectors]
-    for seat in range(team_size(block)):
-        k, lane = divmod(seat * block, length)
-        place = builder.gep(totals, [_load(builder, row, INT(2 + seat))])
-        place = builder.bitcast(place, wide.as_pointer())
-        more = _lanes(builder, vectors[k], range(lane, lane + block))
-        builder.store(builder.fadd(builder.load(place, align=8), more), place, align=8)
-
-
-def _load(builder: Any, array: Any, position: Any, kind: Any = None) -> Any:
-    pointer = builder.gep(array, [position])
-    return builder.load(builder.bitcast(pointer, kind.as_pointer()) if kind else pointer, align=4)
-
-
-def _joined(builder: Any, pieces: list[Any]) -> Any:
-    if len(pieces) == 1:
-        return pieces[0]
-    vector = ir.VectorType(pieces[0].type, len(pieces))(ir.Undefined)
-    for lane, piece in enumerate(pieces):
-        vector = builder.insert_element(vector, piece, INT(lane))
-    return vector
-
-
-def _lanes(builder: Any, vector: Any, lanes: Sequence[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.VectorType(_WHOLE, len(lanes))(list(lanes)))
 
 
 @inlined
