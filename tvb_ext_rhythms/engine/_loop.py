@@ -1,8 +1,4 @@
-"""The time loop: calls the compiled step, and sums the edges for the next.
-
-Numba caches these functions on disk and renews them only when this file changes. Touch it after
-changing anything that it imports, or the order of a kernel's arrays.
-"""
+"""The time loop: calls the compiled step, and sums the edges for the next."""
 
 import math
 from typing import Any, NamedTuple

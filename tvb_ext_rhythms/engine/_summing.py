@@ -1,4 +1,4 @@
-"""LLVM's vector instructions for summing an `EdgeTable`, with each level's of a fixed length."""
+"""LLVM's vector instructions for summing the edges of an `EdgeTable`."""
 
 import sys
 from collections.abc import Sequence
