@@ -1,25 +1,26 @@
 """Time the compiled engine against other simulators, side by side.
 
 Run ``make bench``, or ``python benchmarks/engine.py [word ...]`` for the workloads whose names have
-those words. Times are medians of CPU seconds per simulated second, on one core and warm. Peers that
-are not installed are named and skipped. The exit status is 1 if a target is missed.
+those words. Times are medians of CPU seconds per simulated second, on one core and warm. The exit
+status is 1 if a target is missed, or cannot be measured for want of a peer or of data.
 """
 
 import os
 import sys
+from functools import partial
 
 import numpy as np
 import peers
+from agreement import statistics_agree, trajectories_agree
 from measure import median_times, verdict
 from threadpoolctl import threadpool_limits
 
-from tvb_ext_rhythms import FastSimulator, connectome, datasets, models, noise, presets, simulate
+from tvb_ext_rhythms import FastSimulator, connectome, datasets, models, presets, simulate
 from tvb_ext_rhythms.datasets._fetch import fetch
+from tvb_ext_rhythms.noise import WhiteNoise
 
-AGREEMENT = 0.1  # where the model is the same
 
-
-def dense_jansen_rit(scheme):
+def dense_jansen_rit(scheme, noise=1.0):
     """The first 68 HCP rows, unthresholded (4,200 edges), at 4 mm/ms and dt 0.1 ms."""
     from tvb.simulator import coupling, integrators, monitors
 
@@ -28,7 +29,7 @@ def dense_jansen_rit(scheme):
         for name in ("weights", "tractlengths")
     )
     weights = np.log1p(counts) / np.log1p(counts.max()) * (1 - np.eye(68))
-    white = noise.WhiteNoise(nsig=[0, 0, 0, 0, 5e-6, 0])
+    white = WhiteNoise(nsig=[0, 0, 0, 0, 5e-6 * noise**2, 0])
     return FastSimulator(
         connectivity=connectome.from_arrays(weights, lengths, speed=4),
         model=models.ThalamicJansenRit(p=0.22),
@@ -41,7 +42,7 @@ def dense_jansen_rit(scheme):
 # Each workload: our Simulator, how long it runs (ms), and each peer with the ratio to reach.
 WORKLOADS = {
     "Jansen-Rit, 4,200 edges, Euler": (
-        lambda: dense_jansen_rit("Euler"),
+        partial(dense_jansen_rit, "Euler"),
         20_000,
         [
             (250, lambda sim: peers.tvb_jansen_rit(sim, 500)),
@@ -51,32 +52,32 @@ WORKLOADS = {
         ],
     ),
     "Jansen-Rit, eight runs, Heun": (
-        lambda: dense_jansen_rit("Heun"),
+        partial(dense_jansen_rit, "Heun"),
         20_000,
         [(3, lambda sim: peers.tvbk_jansen_rit(sim, 2000))],
     ),
     "griffiths_2020": (
-        lambda: presets.griffiths_2020(seed=0),
+        partial(presets.griffiths_2020, seed=0),
         60_000,
         [(75, lambda sim: peers.tvb_wilson_cowan(sim, 3000))],
     ),
     "cabrera_2023, 148 regions": (
-        lambda: presets.cabrera_2023("cabrera_1_pTh", g=4, seed=0),
+        partial(presets.cabrera_2023, "cabrera_1_pTh", g=4, seed=0),
         60_000,
         [(150, lambda sim: peers.tvb_jansen_rit(sim, 2000))],
     ),
     "goldman_2023": (
-        lambda: presets.goldman_2023(seed=0),
+        partial(presets.goldman_2023, seed=0),
         10_000,
         [(120, lambda sim: peers.tvb_zerlaut(sim, 600))],
     ),
     "merlet_2013": (
-        lambda: presets.merlet_2013(seed=0),
+        partial(presets.merlet_2013, seed=0),
         60_000,
         [(50, lambda sim: peers.tvb_jansen_rit(sim, 1000))],
     ),
     "lefebvre_2015, 100 units": (
-        lambda: presets.lefebvre_2015(S=0.05, seed=0),
+        partial(presets.lefebvre_2015, S=0.05, seed=0),
         10_000,
         [
             (
@@ -92,8 +93,9 @@ WORKLOADS = {
 REPEATS = {"Jansen-Rit, 4,200 edges, Euler": 21}
 
 
-def compare(sim, duration, peer, target, repeats):
-    latest = {}
+def compare(make, duration, make_peer, target, repeats):
+    sim, latest = make(), {}
+    peer = make_peer(sim)
 
     def ours():
         for _ in range(peer.batch):
@@ -114,24 +116,9 @@ def compare(sim, duration, peer, target, repeats):
     if not all(np.isfinite(signal).all() for signal in latest.values()):
         return verdict("      an output is not finite", False)
     if peer.same_model:
-        met &= statistics_agree(latest["ours"], latest["theirs"])
+        met &= statistics_agree(make, make_peer)
+        met &= trajectories_agree(make, make_peer, peer.same_noise)
     return met
-
-
-def statistics_agree(ours, theirs):
-    """Compare the later part of the peer's run with stretches of ours that are as long."""
-    theirs = theirs[len(theirs) // 4 :]
-    stretches = ours[: len(ours) // len(theirs) * len(theirs)].reshape(-1, *theirs.shape)
-    pairs = [
-        (ours.mean(), theirs.mean()),
-        (stretches.std(axis=1).mean(), theirs.std(axis=0).mean()),
-    ]
-    line = "      mean {:.4g} and {:.4g}; s.d. {:.4g} and {:.4g}".format(*np.ravel(pairs))
-    (our_mean, their_mean), (our_spread, their_spread) = pairs
-    # The mean of a short stretch of an oscillation is only as certain as its swing is small.
-    size = max(abs(their_mean), their_spread)
-    errors = abs(our_mean - their_mean) / size, abs(our_spread / their_spread - 1)
-    return verdict(line, max(errors) < AGREEMENT)
 
 
 def main(words):
@@ -144,10 +131,9 @@ def main(words):
         print(name)
         for target, make_peer in rivals:
             try:
-                sim = make()
-                met &= compare(sim, duration, make_peer(sim), target, REPEATS.get(name, 5))
+                met &= compare(make, duration, make_peer, target, REPEATS.get(name, 5))
             except (ModuleNotFoundError, datasets.DataUnavailable) as missing:
-                print(f"  skipped: {missing}")
+                met &= verdict(f"  not measured: {missing}", False)
     return int(not met)
 
 

@@ -1,7 +1,8 @@
 """Other simulators, each set to one of our Simulators' network, step, noise and recording.
 
 Each function returns a Peer whose `run` simulates `duration` ms and gives the recorded signal as
-(time, region). Set-up and compilation are outside `run`.
+(time, region). Set-up and compilation are outside `run`. Where the model is the same, so is the
+state at the start.
 """
 
 import copy
@@ -22,6 +23,7 @@ class Peer:
     duration: float
     differs: str = ""
     same_model: bool = False
+    same_noise: bool = False
     batch: int = 1
 
     def __str__(self):
@@ -43,6 +45,7 @@ def _in_tvb(sim, model, coupling, nsig, duration, start=0.0, **description):
         monitors=copy.deepcopy(sim.monitors),
         initial_conditions=np.broadcast_to(start, shape).copy(),
     ).configure()
+    theirs.current_step = sim.current_step  # TVB counts the initial history, which shifts samples
 
     def run():
         return theirs.run(simulation_length=duration)[0][1][:, 0, :, 0]
@@ -54,14 +57,13 @@ def tvb_jansen_rit(sim, duration):
     from tvb.simulator.coupling import SigmoidalJansenRit
     from tvb.simulator.models import JansenRit
 
-    same = type(sim.model).__name__ == "ThalamicJansenRit"
     model = JansenRit(v0=np.array([6.0]), variables_of_interest=("y0",))
-    nsig = np.array([0, 0, 0, 0, 1e-6, 0])
-    if same:
-        model.mu, nsig = sim.model.p, sim.integrator.noise.nsig
-    differs = "" if same else "another model, with 6 variables"
     coupling = SigmoidalJansenRit(a=sim.coupling.a)
-    return _in_tvb(sim, model, coupling, nsig, duration, same_model=same, differs=differs)
+    if type(sim.model).__name__ != "ThalamicJansenRit":
+        differs = "another model, with 6 variables and noise of its own size"
+        return _in_tvb(sim, model, coupling, [0, 0, 0, 0, 1e-6, 0], duration, differs=differs)
+    model.mu, nsig = sim.model.p, sim.integrator.noise.nsig
+    return _in_tvb(sim, model, coupling, nsig, duration, sim.current_state, same_model=True)
 
 
 def tvb_wilson_cowan(sim, duration):
@@ -93,7 +95,7 @@ def tvb_loop(slow_sim, duration):
     def run():
         return slow_sim.run(simulation_length=duration)[0][1][:, 0, :, 0]
 
-    return Peer("tvb-library", "loop, our model", run, duration, same_model=True)
+    return Peer("tvb-library", "loop, our model", run, duration, same_model=True, same_noise=True)
 
 
 def tvboptim_jansen_rit(sim, duration, precision):
@@ -109,8 +111,11 @@ def tvboptim_jansen_rit(sim, duration, precision):
         incoming_states=("y1", "y2"), G=sim.coupling.a.item(), buffer_strategy="circular"
     )
     sigma = np.sqrt(2 * sim.integrator.noise.nsig[4].item())
+    start, per_sample = tuple(sim.current_state[:, 0, 0].tolist()), round(1 / dt)
     theirs = nd.Network(
-        JansenRit(v0=6.0, mu=sim.model.p.item(), VARIABLES_OF_INTEREST=("y0",)),
+        JansenRit(
+            v0=6.0, mu=sim.model.p.item(), VARIABLES_OF_INTEREST=("y0",), INITIAL_STATE=start
+        ),
         {"delayed": delayed},
         nd.DenseDelayGraph(network.weights, network.tract_lengths / network.speed),
         noise.AdditiveNoise(apply_to="y4", sigma=sigma),
@@ -119,7 +124,7 @@ def tvboptim_jansen_rit(sim, duration, precision):
     solve = jax.jit(solve)
 
     def run():
-        return np.asarray(solve(settings).ys)[:: round(1 / dt), 0]
+        return np.asarray(solve(settings).ys)[per_sample - 1 :: per_sample, 0]
 
     # Thinning the output as it runs, with `reduce` and blocks of 10 to 1,000 steps, is no faster.
     differs = f"float{precision}; keeps every step, and is thinned afterwards"
@@ -137,7 +142,7 @@ def neurolib_wilson_cowan(sim, duration):
         model.run()
         return model.exc.T[:: round(1 / dt)]
 
-    differs = "2 variables to our 6, each with noise; keeps every step, which is its history"
+    differs = "2 variables to our 6, with its own noise; keeps every step, which is its history"
     return Peer("neurolib", "WCModel", run, duration, differs)
 
 
