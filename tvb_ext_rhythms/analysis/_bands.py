@@ -8,6 +8,7 @@ import scipy.fft
 import scipy.signal
 
 from tvb_ext_rhythms._checks import check_number, suggestion
+from tvb_ext_rhythms._memory import aligned_zeros
 from tvb_ext_rhythms.analysis._signal import Array, Signal, copy_transposed, pieces
 
 Band = str | tuple[float, float]
@@ -115,14 +116,15 @@ def butterworth_filtered(signal: Signal, band: Band | None, step: int = 1) -> Ar
     sections = scipy.signal.butter(4, edges, kind, fs=signal.rate, output="sos")
     n = min(3 * (2 * len(sections) + 1), signal.n_times - 1)
     rows = signal.data.reshape(-1, signal.n_times)
-    padded = np.empty((signal.n_times + 2 * n, len(rows)))
+    padded = aligned_zeros((signal.n_times + 2 * n, len(rows)), float)
     middle = copy_transposed(rows, padded[n:-n])
     middle -= rows.mean(axis=-1)
     padded[:n], padded[-n:] = 2 * middle[0] - middle[n:0:-1], 2 * middle[-1] - middle[-2::-1][:n]
     steady = scipy.signal.sosfilt_zi(sections)
     parts = pieces(len(padded), sections.size * len(rows))
+    near, far = state = aligned_zeros((2, len(sections), len(rows)), float)
     for backwards in (False, True):
-        near, far = steady.T.copy()[..., None] * padded[-1 if backwards else 0]
+        state[:] = steady.T[..., None] * padded[-1 if backwards else 0]
         for part in reversed(parts) if backwards else parts:
             filter_in_place(sections, near, far, padded[part], backwards)
     return copy_transposed(middle[::step]).reshape(*signal.data.shape[:2], -1)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from tvb_ext_rhythms._checks import Regions, check_number, check_option
+from tvb_ext_rhythms._memory import aligned_zeros
 from tvb_ext_rhythms._series import Variable
 from tvb_ext_rhythms.analysis._bands import (
     Band,
@@ -169,7 +170,7 @@ def _settling_time(band: Band | None, rate: float) -> float:
 def _pairwise(real: Array, imag: Array, absolute: bool) -> Array:
     """Correlate each envelope with that of every other signal's part orthogonal to it."""
     n_channels, n_times = real.shape
-    columns = np.zeros((3, n_times + -n_times % UNROLL, n_channels))
+    columns = aligned_zeros((3, n_times + -n_times % UNROLL, n_channels), float)
     envelope = standardised(np.sqrt(real**2 + imag**2))
     for rows, target in zip((real, imag, envelope), columns, strict=True):
         copy_transposed(rows, target[:n_times])

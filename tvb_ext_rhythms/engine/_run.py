@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from tvb.simulator.monitors import AfferentCoupling
 
 from tvb_ext_rhythms._checks import check_count
+from tvb_ext_rhythms._memory import aligned_zeros
 from tvb_ext_rhythms.engine import _loop
 from tvb_ext_rhythms.engine._edges import EdgeTable, group_edges
 from tvb_ext_rhythms.engine._forcing import Forcing
-from tvb_ext_rhythms.engine._memory import aligned_zeros
 from tvb_ext_rhythms.engine._recorders import reduce_block, spacing_needed
 from tvb_ext_rhythms.engine._step import Step
 from tvb_ext_rhythms.models._validation import check_finite
