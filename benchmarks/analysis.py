@@ -1,31 +1,23 @@
 """Time the connectivity analyses against mne-connectivity and against TVB's own simulation.
 
-Run ``python benchmarks/analysis.py``. All times are CPU seconds on one thread, the best of several
-warm runs. The exit status is 1 if a target is missed.
+Run ``python benchmarks/analysis.py``. Times are medians of CPU seconds, on one thread and warm.
+The exit status is 1 if a target is missed.
 """
 
 import sys
-import time
 
 import mne
 import numpy as np
+from measure import median_times, verdict
 from mne_connectivity import envelope_correlation, spectral_connectivity_time, symmetric_orth
+from scipy.signal import hilbert
 from threadpoolctl import threadpool_limits
 
 from tvb_ext_rhythms import analysis, connectome, io
 
 RATE = 1000
 BUTTERWORTH = {"method": "iir", "iir_params": {"order": 4, "ftype": "butter", "padlen": 27}}
-
-
-def best_times(*functions, repeats=7):
-    """Time the functions in turns, so that a busy machine slows them alike."""
-    times = np.empty((repeats + 1, len(functions)))
-    for run, column in np.ndindex(times.shape):
-        start = time.process_time()
-        functions[column]()
-        times[run, column] = time.process_time() - start
-    return times[1:].min(axis=0)
+AGREEMENT = 1e-5  # mne-connectivity stops orthogonalising at a change of 1e-6
 
 
 def noise(seconds, n_regions):
@@ -33,29 +25,36 @@ def noise(seconds, n_regions):
 
 
 def aec(method):
-    """Both sides filter, thin to 200 Hz, drop 5 s at each end and correlate two 30 s windows."""
+    """Both sides filter, thin to 200 Hz, drop 5 s at each end and correlate two 30 s windows.
+
+    mne-connectivity is timed in its cheaper way, with a Hilbert transform for each window. Given
+    that of the whole signal, it must reach our result.
+    """
     data = noise(70, 68)
     ts, rows = io.as_time_series(data, RATE), data.T.copy()
 
-    def theirs():
+    def theirs(transform=np.asarray):
         thinned = mne.filter.filter_data(rows, RATE, 8, 12, **BUTTERWORTH)[:, ::5]
         if method == "symmetric":
             thinned = symmetric_orth(thinned)
-        windows = np.split(thinned[:, 1000:-1000], 2, axis=1)
-        envelope_correlation(windows, orthogonalize=method == "pairwise" and method)
+        windows = np.split(transform(thinned)[:, 1000:-1000], 2, axis=1)
+        result = envelope_correlation(windows, orthogonalize=method == "pairwise" and method)
+        return result.get_data("dense").mean(axis=0)[..., 0]
 
-    return best_times(lambda: analysis.aec(ts, "alpha", orthogonalize=method), theirs)
+    return lambda: analysis.aec(ts, "alpha", orthogonalize=method), theirs, theirs(hilbert)
 
 
 def plv():
     """mne-connectivity gets its cheapest case: one wavelet, on data that are already cut."""
     data = noise(20, 68)
     ts, epochs = io.as_time_series(data, RATE), np.array(np.split(data.T, 5, axis=1))
-    return best_times(
-        lambda: analysis.plv(ts, "alpha"),
-        lambda: spectral_connectivity_time(epochs, [10.0], "plv", average=True, sfreq=RATE),
-        repeats=1,
-    )
+
+    def theirs():
+        return spectral_connectivity_time(
+            epochs, [10.0], "plv", average=True, sfreq=RATE
+        ).get_data()
+
+    return lambda: analysis.plv(ts, "alpha"), theirs
 
 
 def plv_and_dfc():
@@ -75,30 +74,37 @@ def plv_and_dfc():
         initial_conditions=np.zeros((14, 6, 148, 1)),
     ).configure()
     ts = io.as_time_series(noise(60, 148), RATE)
-    return best_times(
-        lambda: (analysis.plv(ts), analysis.dfc(ts)), lambda: sim.run(simulation_length=1000)
+    return (
+        lambda: np.append(analysis.plv(ts), analysis.dfc(ts)),
+        lambda: sim.run(simulation_length=1000)[0][1],
     )
+
+
+def compare(name, peer, target, ours, theirs, expected=None):
+    our_time, their_time = median_times(ours, theirs, repeats=15)
+    ratio = their_time / our_time
+    line = f"{name:<33}{our_time:6.3f} s   {peer} {their_time:6.3f} s   {ratio:5.1f} times"
+    met = verdict(f"{line} (target {target})", ratio >= target)
+    result = np.asarray(ours())
+    if not (np.isfinite(result).all() and np.isfinite(theirs()).all()):
+        return verdict("      an output is not finite", False)
+    if expected is not None:
+        error = abs(np.triu(result - expected, 1)).max()
+        met &= verdict(f"      the results differ by {error:.0e}", error < AGREEMENT)
+    return met
 
 
 def main():
     mne.set_log_level("ERROR")
-    cases = [
-        ("Pairwise AEC, 68 regions, 70 s", "mne-connectivity", 3, lambda: aec("pairwise")),
-        ("Symmetric AEC, 68 regions, 70 s", "mne-connectivity", 3, lambda: aec("symmetric")),
-        ("PLV over time, 68 regions, 20 s", "mne-connectivity", 3, plv),
-        ("PLV and dFC, 148 regions, 60 s", "1 s of JansenRit", 1, plv_and_dfc),
-    ]
-    missed = False
+    peer = "mne-connectivity"
     with threadpool_limits(1):
-        for name, peer, target, measure in cases:
-            ours, theirs = measure()
-            short = theirs / ours < target
-            missed |= short
-            print(
-                f"{name:<33}{ours:6.3f} s   {peer} {theirs:6.3f} s   {theirs / ours:5.1f} times "
-                f"(target {target}){'  MISSED' if short else ''}"
-            )
-    return int(missed)
+        met = [
+            compare("Pairwise AEC, 68 regions, 70 s", peer, 3, *aec("pairwise")),
+            compare("Symmetric AEC, 68 regions, 70 s", peer, 3, *aec("symmetric")),
+            compare("PLV over time, 68 regions, 20 s", peer, 3, *plv()),
+            compare("PLV and dFC, 148 regions, 60 s", "1 s of JansenRit", 1, *plv_and_dfc()),
+        ]
+    return int(not all(met))
 
 
 if __name__ == "__main__":
