@@ -12,20 +12,20 @@ TYPE_CHECKING = False  # importing typing would slow every interpreter's start
 if TYPE_CHECKING:
     from typing import Any
 
-# The module to extend -> the function in tvb_ext_rhythms.gui that is given it, once it has run
-# and before anything can import a name from it.
+# The module to extend -> the function in tvb_ext_rhythms.gui._web that is given it, once it has
+# run and before anything can import a name from it.
 EXTENSIONS = {
-    "tvb.adapters.forms.equation_forms": "_waveform_forms.offer_waveforms",
-    "tvb.adapters.forms.integrator_forms": "_noise_forms.offer_noise",
-    "tvb.adapters.forms.model_forms": "_model_forms.offer_models",
-    "tvb.adapters.forms.monitor_forms": "_monitor_forms.offer_monitors",
-    "tvb.adapters.forms.noise_forms": "_noise_forms.add_noise_forms",
-    "tvb.adapters.forms.simulator_fragments": "_cockpit.follow_the_model",
-    "tvb.adapters.simulator.simulator_adapter": "_simulation.take_over_our_runs",
-    "tvb.config.init.introspector_registry": "_registry.offer_adapters",
-    "tvb.core.services.burst_config_serialization": "_cockpit.follow_region_models",
-    "tvb.interfaces.web.controllers.burst.dynamic_model_controller": "_phase_plane.adapt_page",
-    "tvbwidgets": "_registry.register_with_library",
+    "tvb.adapters.forms.equation_forms": "waveform_forms.offer_waveforms",
+    "tvb.adapters.forms.integrator_forms": "noise_forms.offer_noise",
+    "tvb.adapters.forms.model_forms": "model_forms.offer_models",
+    "tvb.adapters.forms.monitor_forms": "monitor_forms.offer_monitors",
+    "tvb.adapters.forms.noise_forms": "noise_forms.add_noise_forms",
+    "tvb.adapters.forms.simulator_fragments": "cockpit.follow_the_model",
+    "tvb.adapters.simulator.simulator_adapter": "simulation.take_over_our_runs",
+    "tvb.config.init.introspector_registry": "registry.offer_adapters",
+    "tvb.core.services.burst_config_serialization": "cockpit.follow_region_models",
+    "tvb.interfaces.web.controllers.burst.dynamic_model_controller": "phase_plane.adapt_page",
+    "tvbwidgets": "registry.register_with_library",
 }
 extended: set[str] = set()
 
@@ -36,7 +36,7 @@ def _extend(module: "Any") -> None:
         from importlib import import_module
 
         owner, function = EXTENSIONS[name].split(".")
-        getattr(import_module(f"tvb_ext_rhythms.gui.{owner}"), function)(module)
+        getattr(import_module(f"tvb_ext_rhythms.gui._web.{owner}"), function)(module)
     except Exception:  # whatever is wrong with us, TVB must go on working
         import logging
 

@@ -3,7 +3,7 @@ import sys
 
 KERNEL = """
 from constants import FACTOR
-from tvb_ext_rhythms._jit import compiled
+from tvb_ext_rhythms._utils.jit import compiled
 
 @compiled
 def scaled(x):

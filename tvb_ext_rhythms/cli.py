@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import tvb_ext_rhythms as rhythms
-from tvb_ext_rhythms._files import check_new
+from tvb_ext_rhythms._utils.files import check_new
 
 # Named here as well, so that --help need not wait for TVB. A test keeps the lists the same.
 PAPERS = ("griffiths_2020", "cabrera_2023", "goldman_2023", "merlet_2013", "lefebvre_2015")
@@ -122,7 +122,7 @@ def _value(text: str) -> Any:
 
 def _demo(arguments: argparse.Namespace) -> None:
     """Show the five mechanisms on one page."""
-    from tvb_ext_rhythms.reproduce._demo import demo
+    from tvb_ext_rhythms.reproduce.demo import demo
 
     _announce(demo(arguments.out, arguments.overwrite, lambda line: print(line, flush=True)))
 
@@ -183,7 +183,7 @@ def _reproduce(arguments: argparse.Namespace) -> None:
 
 def _gui(arguments: argparse.Namespace) -> int:
     """Start TVB's web GUI on this computer, with a project of ready examples."""
-    from tvb_ext_rhythms.gui._launch import serve
+    from tvb_ext_rhythms.gui.launch import serve
 
     return serve(arguments.home, arguments.port, browser=not arguments.no_browser)
 

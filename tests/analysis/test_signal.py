@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from tvb.datatypes.time_series import TimeSeries, TimeSeriesRegion
 
 from tvb_ext_rhythms import analysis, datasets
+from tvb_ext_rhythms._utils.signal import read_signal
 from tvb_ext_rhythms.analysis._bands import butterworth_filtered, fir_filtered, quadrature
-from tvb_ext_rhythms.analysis._signal import read_signal
 from tvb_ext_rhythms.io import as_time_series
 
 WITH_BAND = {
@@ -157,5 +157,5 @@ def test_filters_match_mne_and_scipy(n_times, n_channels, band, rate):
 def test_cutting_the_work_into_pieces_changes_nothing(measure, monkeypatch):
     ts = as_time_series(np.random.default_rng(0).normal(size=(1501, 5)), 500)
     whole = measure(ts)
-    monkeypatch.setattr("tvb_ext_rhythms.analysis._signal._LONGEST_PIECE", 500)
+    monkeypatch.setattr("tvb_ext_rhythms._utils.signal._LONGEST_PIECE", 500)
     np.testing.assert_allclose(measure(ts), whole, atol=1e-6)

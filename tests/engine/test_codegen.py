@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tvb_ext_rhythms import presets, simulate
+from tvb_ext_rhythms._utils.random_stream import standard_normal
 from tvb_ext_rhythms.engine._codegen import compile_program
 from tvb_ext_rhythms.engine._tracing import Graph
-from tvb_ext_rhythms.noise._stream import standard_normal
 
 ULP = np.finfo(float).eps
 SPECIAL = np.array([np.nan, np.inf, -np.inf, 0.0, 1.0, -1.0, 1e300, -1e300])

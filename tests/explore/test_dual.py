@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from tvb_ext_rhythms.explore._dual import NotDifferentiable, slope_of, value_of, varied
+from tvb_ext_rhythms.explore._linear.dual import NotDifferentiable, slope_of, value_of, varied
 
 X = np.array([0.13, 0.41, 0.87])
 

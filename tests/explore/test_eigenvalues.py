@@ -6,9 +6,9 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.special import lambertw
 
-from tvb_ext_rhythms.explore import _eigenvalues
-from tvb_ext_rhythms.explore._eigenvalues import leading_eigenvalues
-from tvb_ext_rhythms.explore._jacobian import Jacobian, Path
+from tvb_ext_rhythms.explore._linear import eigenvalues
+from tvb_ext_rhythms.explore._linear.eigenvalues import leading_eigenvalues
+from tvb_ext_rhythms.explore._linear.jacobian import Jacobian, Path
 
 
 def random_system(seed, n_regions=4, n=3):
@@ -76,7 +76,7 @@ def assert_leading(found, expected, count=6):
 def test_random_networks(largest_dense, seed, order):
     system = random_system(seed)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_eigenvalues, "_LARGEST_DENSE", largest_dense)
+        patch.setattr(eigenvalues, "_LARGEST_DENSE", largest_dense)
         found = leading_eigenvalues(system.stepped(1.0, order) if order else system, 6)
     assert_leading(found, stepped_by_hand(system, order) if order else collocated(system))
 

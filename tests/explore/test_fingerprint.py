@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tvb_ext_rhythms.explore._fingerprint import Fingerprint, differences
+from tvb_ext_rhythms.explore._sweep.fingerprint import Fingerprint, differences
 
 IMPORTS = """
 import dataclasses, enum, functools, logging, pathlib, re, threading, types

@@ -5,14 +5,15 @@ import numpy as np
 import pytest
 
 from tvb_ext_rhythms import analysis
-from tvb_ext_rhythms.explore import _spiking, simulate_spiking
+from tvb_ext_rhythms.explore import simulate_spiking
+from tvb_ext_rhythms.explore._experiments import spiking
 from tvb_ext_rhythms.models import AdExMeanField
 
 
 @pytest.fixture(scope="module")
 def _brian2():
     try:
-        _spiking._brian2_version()
+        spiking._brian2_version()
     except ImportError as error:
         pytest.skip(str(error))
 

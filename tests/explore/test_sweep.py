@@ -316,7 +316,7 @@ def test_a_sweep_within_a_sweep_starts_no_more_processes():
 
 
 def test_the_bar_counts_saved_points_and_shows_the_time_left(store, capsys, monkeypatch):
-    monkeypatch.setattr("tvb_ext_rhythms._progress.DELAY_S", 0)
+    monkeypatch.setattr("tvb_ext_rhythms._utils.progress.DELAY_S", 0)
     sweep(spectrum, {"gain": [1, 2]}, store, progress=False)
     assert not capsys.readouterr().err
     sweep(spectrum, {"gain": [1, 2, 3]}, store)

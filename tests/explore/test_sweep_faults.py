@@ -189,6 +189,6 @@ def test_workers_wait_for_the_next_sweep_but_not_for_ever(monkeypatch):
 
     workers = [psutil.Process(int(pid)) for pid in pids()]
     assert not have_ended(workers)
-    monkeypatch.setattr("tvb_ext_rhythms.explore._executors._WAIT_FOR_NEXT_SWEEP_S", 0)
+    monkeypatch.setattr("tvb_ext_rhythms.explore._sweep.executors._WAIT_FOR_NEXT_SWEEP_S", 0)
     pids()
     wait_for(functools.partial(have_ended, workers))

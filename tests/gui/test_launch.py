@@ -2,7 +2,7 @@ import socket
 
 import pytest
 
-from tvb_ext_rhythms.gui import _launch
+from tvb_ext_rhythms.gui import launch
 
 
 def settings(home):
@@ -12,7 +12,7 @@ def settings(home):
 
 
 def test_a_new_home_uses_sqlite_and_names_no_other_machine(tmp_path):
-    environment = _launch.prepare_home(tmp_path, 8123)
+    environment = launch.prepare_home(tmp_path, 8123)
     written = settings(tmp_path)
     assert written["URL_VALUE"] == f"sqlite:///{tmp_path}/TVB/tvb-database.db"
     assert written["URL_TVB_VERSION"].startswith("file:")
@@ -22,11 +22,11 @@ def test_a_new_home_uses_sqlite_and_names_no_other_machine(tmp_path):
 
 def test_a_second_start_keeps_the_users_settings_and_follows_a_moved_folder(tmp_path):
     first = tmp_path / "first"
-    _launch.prepare_home(first, 8123)
+    launch.prepare_home(first, 8123)
     with (first / ".tvb.configuration").open("a") as file:
         file.write("MAXIMUM_NR_OF_THREADS=7\n")
     moved = first.rename(tmp_path / "moved")
-    _launch.prepare_home(moved, 8124)
+    launch.prepare_home(moved, 8124)
     written = settings(moved)
     assert (written["MAXIMUM_NR_OF_THREADS"], written["WEB_SERVER_PORT"]) == ("7", "8124")
     assert written["TVB_STORAGE"] == str(moved / "TVB")
@@ -35,7 +35,7 @@ def test_a_second_start_keeps_the_users_settings_and_follows_a_moved_folder(tmp_
 def test_the_home_of_another_tvb_is_left_alone(tmp_path):
     (tmp_path / ".tvb.configuration").write_text("SELECTED_DB=postgres\n")
     with pytest.raises(ValueError, match="settings of another TVB"):
-        _launch.prepare_home(tmp_path, 8123)
+        launch.prepare_home(tmp_path, 8123)
     assert settings(tmp_path) == {"SELECTED_DB": "postgres"}
 
 
@@ -43,11 +43,11 @@ def test_a_port_in_use_is_named():
     with socket.create_server(("127.0.0.1", 0)) as ours:
         port = ours.getsockname()[1]
         with pytest.raises(OSError, match=f"Port {port} cannot be used.*--port"):
-            _launch._check_port(port)
+            launch._check_port(port)
 
 
 def test_without_the_framework_the_extra_is_named(monkeypatch, tmp_path):
-    monkeypatch.setattr(_launch.importlib.util, "find_spec", lambda name: None)
+    monkeypatch.setattr(launch.importlib.util, "find_spec", lambda name: None)
     with pytest.raises(ImportError, match=r"tvb-ext-rhythms\[gui\]"):
-        _launch.serve(tmp_path)
+        launch.serve(tmp_path)
     assert list(tmp_path.iterdir()) == []

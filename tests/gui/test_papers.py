@@ -5,7 +5,7 @@ import pytest
 from tvb.simulator.monitors import SubSample
 
 from tvb_ext_rhythms import FastSimulator, analysis, connectome, datasets, models, simulate
-from tvb_ext_rhythms.gui._papers import PAPERS
+from tvb_ext_rhythms.gui._web.papers import PAPERS
 
 
 def peak(paper, connectivity, **parameters):

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from tvb_ext_rhythms.gui._papers import PAPERS
-from tvb_ext_rhythms.gui._registry import WAVEFORMS
+from tvb_ext_rhythms.gui._web.papers import PAPERS
+from tvb_ext_rhythms.gui._web.registry import WAVEFORMS
 
 MODELS = {
     "tvb_ext_rhythms.models.ctwc.CTWC",

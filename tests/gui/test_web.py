@@ -11,7 +11,7 @@ import pytest
 from tvb.simulator.monitors import SubSample
 
 from tvb_ext_rhythms import analysis, head, monitors, presets, simulate, stimuli
-from tvb_ext_rhythms.gui._launch import prepare_home
+from tvb_ext_rhythms.gui.launch import prepare_home
 
 pytestmark = pytest.mark.gui
 

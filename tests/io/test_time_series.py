@@ -6,7 +6,8 @@ from numpy.testing import assert_array_equal
 from tvb.datatypes.sensors import SensorsEEG
 from tvb.datatypes.time_series import TimeSeries, TimeSeriesEEG, TimeSeriesRegion, TimeSeriesVolume
 
-from tvb_ext_rhythms import _series, datasets, io
+from tvb_ext_rhythms import datasets, io
+from tvb_ext_rhythms._utils import series as _series
 
 
 def samples(*shape):

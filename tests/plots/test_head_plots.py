@@ -4,8 +4,8 @@ import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from tvb_ext_rhythms import head, io, plots
-from tvb_ext_rhythms.head._montage import TEN_TWENTY
-from tvb_ext_rhythms.plots._style import panels
+from tvb_ext_rhythms._utils.electrodes import TEN_TWENTY
+from tvb_ext_rhythms._utils.style import panels
 
 
 def redness_of_halves(draw):

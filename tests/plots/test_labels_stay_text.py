@@ -8,9 +8,9 @@ from tvb.datatypes.sensors import SensorsEEG
 from tvb.datatypes.time_series import TimeSeriesEEG
 
 from tvb_ext_rhythms import analysis, connectome, explore, head, plots
+from tvb_ext_rhythms._utils.electrodes import HEAD_FRAME
+from tvb_ext_rhythms._utils.style import panels
 from tvb_ext_rhythms.io import as_time_series
-from tvb_ext_rhythms.io._montage import HEAD_FRAME
-from tvb_ext_rhythms.plots._style import panels
 
 LABELS = ["<b>", "=1+1", "$x$", "../a"]
 NAME = " ".join(LABELS)

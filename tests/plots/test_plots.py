@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib import pyplot
 
 from tvb_ext_rhythms import analysis, connectome, datasets, plots
+from tvb_ext_rhythms._utils.style import panels
 from tvb_ext_rhythms.io import as_time_series
 from tvb_ext_rhythms.plots._brain import anatomical_centres
-from tvb_ext_rhythms.plots._style import panels
 
 # Matplotlib would fail to draw the first as a formula, and leave the second out of a legend.
 LABELS = [r"$\nope$", "_b", "<c>", "d"]

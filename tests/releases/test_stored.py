@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from releases.store import ARGUMENTS, new, square
 
 from tvb_ext_rhythms import explore, io, simulate
-from tvb_ext_rhythms.explore._fingerprint import Fingerprint
+from tvb_ext_rhythms.explore._sweep.fingerprint import Fingerprint
 
 FLOAT32_ROUNDING = 1e-6
 

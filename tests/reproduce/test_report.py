@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tvb_ext_rhythms.plots._style import panels
+from tvb_ext_rhythms._utils.style import panels
 from tvb_ext_rhythms.reproduce import Claim, Report, write_page
 
 MARKUP = '<script>"µ" & x</script>'

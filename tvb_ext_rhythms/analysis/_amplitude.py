@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from tvb_ext_rhythms._checks import Regions, check_number, region_indices
-from tvb_ext_rhythms._progress import progress_bar
-from tvb_ext_rhythms._series import Variable
-from tvb_ext_rhythms.analysis._signal import labelled, read_signal
+from tvb_ext_rhythms._utils.checks import Regions, check_number, region_indices
+from tvb_ext_rhythms._utils.progress import progress_bar
+from tvb_ext_rhythms._utils.series import Variable
+from tvb_ext_rhythms._utils.signal import labelled, read_signal
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries

@@ -6,13 +6,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from tvb_ext_rhythms._checks import Regions, finite_array, region_indices
-from tvb_ext_rhythms._series import Variable
-from tvb_ext_rhythms._text import listing
-from tvb_ext_rhythms.analysis._bands import Band, check_cycles, describe, fir_filtered
+from tvb_ext_rhythms._utils.bands import Band
+from tvb_ext_rhythms._utils.checks import Regions, finite_array, region_indices
+from tvb_ext_rhythms._utils.series import Variable
+from tvb_ext_rhythms._utils.signal import Array, Length, Signal, labelled, read_signal
+from tvb_ext_rhythms._utils.text import listing
+from tvb_ext_rhythms.analysis._bands import check_cycles, describe, fir_filtered
 from tvb_ext_rhythms.analysis._fc import correlation
 from tvb_ext_rhythms.analysis._phase import EPOCH, in_windows, locking
-from tvb_ext_rhythms.analysis._signal import Array, Length, Signal, labelled, read_signal
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from tvb_ext_rhythms._checks import Regions, RegionValues, check_number, per_region
-from tvb_ext_rhythms._series import Variable
-from tvb_ext_rhythms.analysis._bands import Band, band_edges, check_cycles
-from tvb_ext_rhythms.analysis._signal import read_signal
+from tvb_ext_rhythms._utils.bands import Band, band_edges
+from tvb_ext_rhythms._utils.checks import Regions, RegionValues, check_number, per_region
+from tvb_ext_rhythms._utils.series import Variable
+from tvb_ext_rhythms._utils.signal import read_signal
+from tvb_ext_rhythms.analysis._bands import check_cycles
 from tvb_ext_rhythms.analysis._spectra import highest, welch
 
 if TYPE_CHECKING:

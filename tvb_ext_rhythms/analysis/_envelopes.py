@@ -5,20 +5,11 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import xarray as xr
 
-from tvb_ext_rhythms._checks import Regions, check_number, check_option
-from tvb_ext_rhythms._memory import aligned_zeros
-from tvb_ext_rhythms._series import Variable
-from tvb_ext_rhythms.analysis._bands import (
-    Band,
-    band_edges,
-    butterworth_filtered,
-    check_cycles,
-    describe,
-    quadrature,
-)
-from tvb_ext_rhythms.analysis._fc import correlation
-from tvb_ext_rhythms.analysis._kernels import NO_LAG, UNROLL, orthogonal_sums, unit_phasors
-from tvb_ext_rhythms.analysis._signal import (
+from tvb_ext_rhythms._utils.bands import Band, band_edges
+from tvb_ext_rhythms._utils.checks import Regions, check_number, check_option
+from tvb_ext_rhythms._utils.memory import aligned_zeros
+from tvb_ext_rhythms._utils.series import Variable
+from tvb_ext_rhythms._utils.signal import (
     Array,
     Length,
     Signal,
@@ -29,6 +20,9 @@ from tvb_ext_rhythms.analysis._signal import (
     spread,
     standardised,
 )
+from tvb_ext_rhythms.analysis._bands import butterworth_filtered, check_cycles, describe, quadrature
+from tvb_ext_rhythms.analysis._fc import correlation
+from tvb_ext_rhythms.analysis._kernels import NO_LAG, UNROLL, orthogonal_sums, unit_phasors
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tvb_ext_rhythms._checks import Regions
-from tvb_ext_rhythms._series import Variable
-from tvb_ext_rhythms._text import listing
-from tvb_ext_rhythms.analysis._signal import Array, Signal, read_signal
+from tvb_ext_rhythms._utils.checks import Regions
+from tvb_ext_rhythms._utils.series import Variable
+from tvb_ext_rhythms._utils.signal import Array, Signal, read_signal
+from tvb_ext_rhythms._utils.text import listing
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import xarray as xr
 
-from tvb_ext_rhythms._checks import Regions, check_count, check_option, region_indices
-from tvb_ext_rhythms._series import Variable
-from tvb_ext_rhythms._text import listing
-from tvb_ext_rhythms.analysis._bands import Band, describe, fir_filtered
-from tvb_ext_rhythms.analysis._signal import Array, products, read_signal, standardised
+from tvb_ext_rhythms._utils.bands import Band
+from tvb_ext_rhythms._utils.checks import Regions, check_count, check_option, region_indices
+from tvb_ext_rhythms._utils.series import Variable
+from tvb_ext_rhythms._utils.signal import Array, products, read_signal, standardised
+from tvb_ext_rhythms._utils.text import listing
+from tvb_ext_rhythms.analysis._bands import describe, fir_filtered
 
 if TYPE_CHECKING:
     from tvb.datatypes.connectivity import Connectivity

@@ -7,8 +7,8 @@ any sum. Sums over pairs take time in blocks that stay in the cache.
 
 import numpy as np
 
-from tvb_ext_rhythms._jit import compiled
-from tvb_ext_rhythms.analysis._signal import Array
+from tvb_ext_rhythms._utils.jit import compiled
+from tvb_ext_rhythms._utils.signal import Array
 
 UNROLL = 4
 _BLOCK = 32

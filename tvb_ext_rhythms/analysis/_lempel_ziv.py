@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import entr
 
-from tvb_ext_rhythms._jit import compiled
-from tvb_ext_rhythms.analysis._signal import pieces
+from tvb_ext_rhythms._utils.jit import compiled
+from tvb_ext_rhythms._utils.signal import pieces
 
 Table = NDArray[np.int32]
 

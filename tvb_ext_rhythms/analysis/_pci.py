@@ -9,13 +9,19 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from tvb_ext_rhythms._checks import Regions, check_count, check_number, check_option, check_seed
-from tvb_ext_rhythms._jit import compiled
-from tvb_ext_rhythms._progress import progress_bar
-from tvb_ext_rhythms._series import Variable
+from tvb_ext_rhythms._utils.checks import (
+    Regions,
+    check_count,
+    check_number,
+    check_option,
+    check_seed,
+)
+from tvb_ext_rhythms._utils.jit import compiled
+from tvb_ext_rhythms._utils.progress import progress_bar
+from tvb_ext_rhythms._utils.series import Variable
+from tvb_ext_rhythms._utils.signal import Array, labelled
 from tvb_ext_rhythms.analysis._evoked import Evoked, Window, read_evoked
 from tvb_ext_rhythms.analysis._lempel_ziv import binary_entropy, dictionary_size, lempel_ziv
-from tvb_ext_rhythms.analysis._signal import Array, labelled
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from tvb_ext_rhythms._checks import Regions, check_count, check_number
-from tvb_ext_rhythms._series import Variable
+from tvb_ext_rhythms._utils.checks import Regions, check_count, check_number
+from tvb_ext_rhythms._utils.series import Variable
+from tvb_ext_rhythms._utils.signal import Array, labelled
 from tvb_ext_rhythms.analysis._evoked import Window, read_evoked
-from tvb_ext_rhythms.analysis._signal import Array, labelled
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries

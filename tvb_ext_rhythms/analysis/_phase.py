@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import xarray as xr
 
-from tvb_ext_rhythms._checks import Regions, check_option
-from tvb_ext_rhythms._series import Variable
-from tvb_ext_rhythms.analysis._bands import Band, check_cycles, describe, fir_filtered, quadrature
-from tvb_ext_rhythms.analysis._kernels import lag_sums, unit_phasors
-from tvb_ext_rhythms.analysis._signal import (
+from tvb_ext_rhythms._utils.bands import Band
+from tvb_ext_rhythms._utils.checks import Regions, check_option
+from tvb_ext_rhythms._utils.series import Variable
+from tvb_ext_rhythms._utils.signal import (
     Array,
     Length,
     Signal,
@@ -20,6 +19,8 @@ from tvb_ext_rhythms.analysis._signal import (
     read_signal,
     spread,
 )
+from tvb_ext_rhythms.analysis._bands import check_cycles, describe, fir_filtered, quadrature
+from tvb_ext_rhythms.analysis._kernels import lag_sums, unit_phasors
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries

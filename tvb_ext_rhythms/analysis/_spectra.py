@@ -8,10 +8,11 @@ import scipy.signal
 import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tvb_ext_rhythms._checks import Regions, check_number
-from tvb_ext_rhythms._series import Variable
-from tvb_ext_rhythms.analysis._bands import Band, band_edges, describe
-from tvb_ext_rhythms.analysis._signal import Array, Length, Signal, read_signal
+from tvb_ext_rhythms._utils.bands import Band, band_edges
+from tvb_ext_rhythms._utils.checks import Regions, check_number
+from tvb_ext_rhythms._utils.series import Variable
+from tvb_ext_rhythms._utils.signal import Array, Length, Signal, read_signal
+from tvb_ext_rhythms.analysis._bands import describe
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries

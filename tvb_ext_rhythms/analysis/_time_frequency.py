@@ -7,18 +7,12 @@ import scipy.signal
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from tvb_ext_rhythms._checks import Regions, check_count, check_option, finite_array
-from tvb_ext_rhythms._series import Variable
-from tvb_ext_rhythms._text import listing
-from tvb_ext_rhythms.analysis._bands import (
-    Band,
-    band_edges,
-    butterworth_filtered,
-    check_cycles,
-    describe,
-    quadrature,
-)
-from tvb_ext_rhythms.analysis._signal import Array, Signal, read_signal
+from tvb_ext_rhythms._utils.bands import Band, band_edges
+from tvb_ext_rhythms._utils.checks import Regions, check_count, check_option, finite_array
+from tvb_ext_rhythms._utils.series import Variable
+from tvb_ext_rhythms._utils.signal import Array, Signal, read_signal
+from tvb_ext_rhythms._utils.text import listing
+from tvb_ext_rhythms.analysis._bands import butterworth_filtered, check_cycles, describe, quadrature
 from tvb_ext_rhythms.analysis._spectra import integral, welch
 
 if TYPE_CHECKING:

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from tvb_ext_rhythms._checks import Regions, check_number
-from tvb_ext_rhythms._series import Variable
-from tvb_ext_rhythms.analysis._signal import read_signal
+from tvb_ext_rhythms._utils.checks import Regions, check_number
+from tvb_ext_rhythms._utils.series import Variable
+from tvb_ext_rhythms._utils.signal import read_signal
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from tvb.datatypes.connectivity import Connectivity
 
-from tvb_ext_rhythms._checks import Regions, check_option, region_indices, suggestion
-from tvb_ext_rhythms.connectome._build import PER_REGION, copy, listed, parts
+from tvb_ext_rhythms._utils.checks import Regions, check_option, region_indices, suggestion
+from tvb_ext_rhythms._utils.regions import listed, parts
+from tvb_ext_rhythms.connectome._build import PER_REGION, copy
 
 
 def find(connectivity: Connectivity, *patterns: str) -> list[str]:

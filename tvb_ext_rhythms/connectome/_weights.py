@@ -1,31 +1,11 @@
 """Operations on the weights of a connectome."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 from tvb.datatypes.connectivity import Connectivity
 
-from tvb_ext_rhythms._checks import check_number, check_option, check_seed
+from tvb_ext_rhythms._utils.checks import check_number, check_option, check_seed
+from tvb_ext_rhythms._utils.normalisations import DIVISORS, METHODS, TRANSFORMS
 from tvb_ext_rhythms.connectome._build import copy
-
-_DIVISORS: dict[str, Callable[[NDArray[np.float64]], Any]] = {
-    "max": lambda w: np.abs(w).max(),
-    "min": lambda w: np.abs(w).min(where=w != 0, initial=np.inf),
-    "row_sum": lambda w: np.abs(w).sum(axis=1, keepdims=True),
-    "column_sum": lambda w: np.abs(w).sum(axis=0, keepdims=True),
-    "row_max": lambda w: np.abs(w).max(axis=1, keepdims=True),
-    "column_max": lambda w: np.abs(w).max(axis=0, keepdims=True),
-    "max_row_sum": lambda w: np.abs(w).sum(axis=1).max(),
-    "mean_row_sum": lambda w: np.abs(w).sum(axis=1).mean(),
-    "spectral_radius": lambda w: np.abs(np.linalg.eigvals(w)).max(),
-}
-_TRANSFORMS: dict[str, Callable[[NDArray[np.float64]], Any]] = {
-    "log": lambda w: np.sign(w) * np.log1p(np.abs(w)),
-    "binary": np.sign,
-}
-METHODS = (*_DIVISORS, *_TRANSFORMS)
 
 
 def normalise(connectivity: Connectivity, method: str, *, scale: float = 1.0) -> Connectivity:
@@ -58,9 +38,9 @@ def normalise(connectivity: Connectivity, method: str, *, scale: float = 1.0) ->
     check_option("method", method, METHODS)
     scale = check_number("scale", scale, above=0)
     weights = copy(connectivity).weights
-    if method in _TRANSFORMS:
-        return copy(connectivity, weights=scale * _TRANSFORMS[method](weights))
-    divisor = _DIVISORS[method](weights)
+    if method in TRANSFORMS:
+        return copy(connectivity, weights=scale * TRANSFORMS[method](weights))
+    divisor = DIVISORS[method](weights)
     if not (weights.any() and np.any(divisor)):
         raise ValueError(f"The weights cannot be normalised: their {method} is 0.")
     return copy(connectivity, weights=scale * (weights / np.where(divisor > 0, divisor, 1)))

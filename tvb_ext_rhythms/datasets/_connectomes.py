@@ -10,7 +10,7 @@ from tvb.datatypes.connectivity import Connectivity
 
 from tvb_ext_rhythms import connectome as ops
 from tvb_ext_rhythms import io
-from tvb_ext_rhythms._checks import check_option
+from tvb_ext_rhythms._utils.checks import check_option
 from tvb_ext_rhythms.datasets._fetch import fetch
 
 CABRERA_SUBJECTS = tuple(range(1, 11))

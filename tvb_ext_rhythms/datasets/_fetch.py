@@ -4,7 +4,7 @@ import functools
 import os
 from pathlib import Path
 
-from tvb_ext_rhythms._files import cache_folder
+from tvb_ext_rhythms._utils.files import cache_folder
 
 _GITHUB = "https://raw.githubusercontent.com/"
 # The address of each folder of registry.txt, or of a single file.

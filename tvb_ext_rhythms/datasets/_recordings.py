@@ -6,7 +6,7 @@ import xarray as xr
 from tvb.datatypes.time_series import TimeSeries
 
 from tvb_ext_rhythms import io
-from tvb_ext_rhythms._checks import check_count, check_option
+from tvb_ext_rhythms._utils.checks import check_count, check_option
 from tvb_ext_rhythms.datasets._connectomes import CABRERA_SUBJECTS, connectome
 from tvb_ext_rhythms.datasets._fetch import fetch, registry
 

@@ -16,7 +16,7 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import NDArray
 
-from tvb_ext_rhythms._memory import aligned_zeros
+from tvb_ext_rhythms._utils.memory import aligned_zeros
 from tvb_ext_rhythms.engine._emitter import Emitter
 from tvb_ext_rhythms.engine._instructions import DOUBLE, INT
 from tvb_ext_rhythms.engine._lowering import lowered

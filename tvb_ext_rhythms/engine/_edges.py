@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tvb_ext_rhythms._memory import aligned_zeros
+from tvb_ext_rhythms._utils.memory import aligned_zeros
 from tvb_ext_rhythms.models._connections import Connections
 
 BLOCKS = (64, 32, 16, 8, 4, 2, 1)  # the steps that each level sums at once

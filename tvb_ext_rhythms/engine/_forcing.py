@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tvb_ext_rhythms._utils.random_stream import site_keys, step_keys
 from tvb_ext_rhythms.engine._tracing import Array, Graph, Port
-from tvb_ext_rhythms.noise._stream import site_keys, step_keys
 from tvb_ext_rhythms.noise.base import CounterNoise
 from tvb_ext_rhythms.noise.white import WhiteNoise
 

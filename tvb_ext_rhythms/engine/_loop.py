@@ -9,7 +9,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numpy.typing import NDArray
 
-from tvb_ext_rhythms._jit import compiled_in_place, inlined
+from tvb_ext_rhythms._utils.jit import compiled_in_place, inlined
 from tvb_ext_rhythms.engine._edges import BLOCKS, LONGEST_BLOCK, EdgeTable
 from tvb_ext_rhythms.engine._instructions import INT, INT32
 from tvb_ext_rhythms.engine._step import Memory

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tvb.simulator import monitors as stock
 
-from tvb_ext_rhythms.monitors._kernels import window_means
+from tvb_ext_rhythms._utils.windows import window_means
 from tvb_ext_rhythms.monitors.base import Block, BlockMonitor, Samples, multiples
 
 Reducer = Callable[[Any, int, Block], Samples]

@@ -14,7 +14,7 @@ from tvb.datatypes.time_series import TimeSeries, TimeSeriesRegion
 from tvb.simulator.monitors import AfferentCoupling, Bold, Projection, SpatialAverage
 
 import tvb_ext_rhythms
-from tvb_ext_rhythms import _series
+from tvb_ext_rhythms._utils import series as _series
 from tvb_ext_rhythms.engine._recorders import reducer_of, steps_per_sample
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.monitors.base import BlockMonitor

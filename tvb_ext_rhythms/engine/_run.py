@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from tvb.simulator.monitors import AfferentCoupling
 
-from tvb_ext_rhythms._checks import check_count
-from tvb_ext_rhythms._memory import aligned_zeros
+from tvb_ext_rhythms._utils.checks import check_count
+from tvb_ext_rhythms._utils.memory import aligned_zeros
 from tvb_ext_rhythms.engine import _loop
 from tvb_ext_rhythms.engine._edges import EdgeTable, group_edges
 from tvb_ext_rhythms.engine._forcing import Forcing

@@ -7,8 +7,8 @@ import numpy as np
 from tvb.simulator.monitors import ProgressLogger
 from tvb.simulator.simulator import Simulator
 
-from tvb_ext_rhythms._checks import check_number, whole_steps
-from tvb_ext_rhythms._progress import progress_bar
+from tvb_ext_rhythms._utils.checks import check_number, whole_steps
+from tvb_ext_rhythms._utils.progress import progress_bar
 from tvb_ext_rhythms.engine._recorders import due_steps
 from tvb_ext_rhythms.engine._recording import Recording, check_periods
 from tvb_ext_rhythms.engine._results import time_series

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tvb.simulator.integrators import HeunDeterministic, HeunStochastic
 
-from tvb_ext_rhythms._memory import aligned_zeros
+from tvb_ext_rhythms._utils.memory import aligned_zeros
 from tvb_ext_rhythms.engine._codegen import compile_program, lanes_for
 from tvb_ext_rhythms.engine._forcing import Forcing
 from tvb_ext_rhythms.engine._tracing import (

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from tvb_ext_rhythms.noise._stream import standard_normal
+from tvb_ext_rhythms._utils.random_stream import standard_normal
 
 # Adding this leaves the nearest whole number in the low bits of a float.
 _ROUNDER = 1.5 * 2.0**52

@@ -11,8 +11,8 @@ from tvb.basic.neotraits.api import HasTraits
 from tvb.simulator.monitors import Monitor
 from tvb.simulator.simulator import Simulator
 
-from tvb_ext_rhythms._checks import check_count, check_number
-from tvb_ext_rhythms._display import html_table
+from tvb_ext_rhythms._utils.checks import check_count, check_number
+from tvb_ext_rhythms._utils.display import html_table
 from tvb_ext_rhythms.engine._history import Ring
 from tvb_ext_rhythms.engine._recorders import due_steps, reducer_of, spacing_needed
 from tvb_ext_rhythms.engine._recording import Recording, check_periods

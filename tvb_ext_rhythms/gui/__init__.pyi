@@ -1,1 +1,1 @@
-from ._explorer import Explorer as Explorer
+from ._notebook.explorer import Explorer as Explorer

@@ -13,9 +13,10 @@ from tvb.core.neotraits.view_model import DataTypeGidAttr, Str, ViewModel
 from tvb.datatypes.graph import CorrelationCoefficients
 from tvb.datatypes.time_series import TimeSeries
 
-from tvb_ext_rhythms import _series, analysis
-from tvb_ext_rhythms._checks import check_number
-from tvb_ext_rhythms.gui._operations import Adapter, Form
+from tvb_ext_rhythms import analysis
+from tvb_ext_rhythms._utils import series as _series
+from tvb_ext_rhythms._utils.checks import check_number
+from tvb_ext_rhythms.gui._web.operations import Adapter, Form
 
 
 class _SeriesSettings(ViewModel):

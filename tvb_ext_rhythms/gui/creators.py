@@ -13,8 +13,8 @@ from tvb.datatypes.connectivity import Connectivity
 from tvb.datatypes.patterns import StimuliRegion
 
 from tvb_ext_rhythms import connectome, head, stimuli
-from tvb_ext_rhythms.gui._operations import Adapter, Form
-from tvb_ext_rhythms.gui._papers import PAPERS
+from tvb_ext_rhythms.gui._web.operations import Adapter, Form
+from tvb_ext_rhythms.gui._web.papers import PAPERS
 
 _NETWORKS = {paper.label: paper for paper in PAPERS.values()}
 

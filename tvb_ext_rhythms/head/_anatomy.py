@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from tvb_ext_rhythms._checks import finite_array
+from tvb_ext_rhythms._utils.checks import finite_array
 from tvb_ext_rhythms.head import _names
 from tvb_ext_rhythms.head._bem import SHELLS, count_outside
 from tvb_ext_rhythms.head._conductors import Cortex, Shells, Table

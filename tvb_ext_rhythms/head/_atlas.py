@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 from tvb.datatypes.connectivity import Connectivity
 
-from tvb_ext_rhythms._checks import suggestion
-from tvb_ext_rhythms._text import listing
+from tvb_ext_rhythms._utils.checks import suggestion
+from tvb_ext_rhythms._utils.text import listing
 from tvb_ext_rhythms.head import _names
 from tvb_ext_rhythms.head._mesh import Floats, Indices
 

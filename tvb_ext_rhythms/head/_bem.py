@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from tvb_ext_rhythms._files import cache_folder, writing
-from tvb_ext_rhythms._progress import progress_bar
+from tvb_ext_rhythms._utils.files import cache_folder, writing
+from tvb_ext_rhythms._utils.progress import progress_bar
 from tvb_ext_rhythms.head._integrals import (
     add_coulomb_field,
     add_dipole_potentials,

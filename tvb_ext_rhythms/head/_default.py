@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
+from tvb_ext_rhythms._utils.electrodes import ten_five
 from tvb_ext_rhythms.head import _names
 from tvb_ext_rhythms.head._anatomy import (
     CONDUCTIVITIES,
@@ -23,7 +24,6 @@ from tvb_ext_rhythms.head._atlas import Atlas
 from tvb_ext_rhythms.head._conductors import Cortex, Shells
 from tvb_ext_rhythms.head._head import Head
 from tvb_ext_rhythms.head._mesh import Floats, Mesh, unit
-from tvb_ext_rhythms.io._montage import ten_five
 
 # These place every vertex of TVB's cortex at least 3.6 mm inside the inner skull.
 _SCALE, _PITCH_DEGREES, _SHIFT = 0.91, 11.1, (0.6, -24.1, 15.1)

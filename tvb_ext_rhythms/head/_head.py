@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from tvb.datatypes.connectivity import Connectivity
 
-from tvb_ext_rhythms._checks import check_option
+from tvb_ext_rhythms._utils.checks import check_option
+from tvb_ext_rhythms._utils.electrodes import TEN_TWENTY
 from tvb_ext_rhythms.head import _anatomy, _names
 from tvb_ext_rhythms.head._atlas import (
     Atlas,
@@ -20,13 +21,7 @@ from tvb_ext_rhythms.head._atlas import (
 )
 from tvb_ext_rhythms.head._conductors import Shells, Table
 from tvb_ext_rhythms.head._mesh import Floats, Indices
-from tvb_ext_rhythms.head._montage import (
-    TEN_TWENTY,
-    Montage,
-    Size,
-    find_electrode,
-    find_electrodes,
-)
+from tvb_ext_rhythms.head._montage import Montage, Size, find_electrode, find_electrodes
 
 if TYPE_CHECKING:
     import mne

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tvb_ext_rhythms._jit import compiled
+from tvb_ext_rhythms._utils.jit import compiled
 from tvb_ext_rhythms.head._mesh import Floats, Indices
 
 # Beyond this many edge lengths, three Gauss points replace the closed form.

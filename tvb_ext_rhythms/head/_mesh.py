@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from tvb_ext_rhythms._checks import finite_array
+from tvb_ext_rhythms._utils.checks import finite_array
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]

@@ -3,15 +3,11 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from tvb_ext_rhythms._checks import check_number, suggestion
-from tvb_ext_rhythms.io._montage import electrode_key
+from tvb_ext_rhythms._utils.checks import check_number, suggestion
+from tvb_ext_rhythms._utils.electrodes import electrode_key
 
 Size = tuple[float, float] | None
 
-TEN_TWENTY = (
-    *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
-    *("C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"),
-)
 _LONGEST_SIDE = 150.0  # mm: a flat pad any longer no longer maps onto a head
 
 

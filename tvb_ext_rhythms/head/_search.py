@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from scipy.optimize import linprog
 
-from tvb_ext_rhythms._checks import (
+from tvb_ext_rhythms._utils.checks import (
     Regions,
     as_mapping,
     check_number,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from tvb.datatypes.connectivity import Connectivity
 
-from tvb_ext_rhythms._checks import RegionValues, as_mapping, check_number, finite_array
+from tvb_ext_rhythms._utils.checks import RegionValues, as_mapping, check_number, finite_array
 from tvb_ext_rhythms.head._atlas import Atlas, match
 from tvb_ext_rhythms.head._default import check_head
 from tvb_ext_rhythms.head._head import Head

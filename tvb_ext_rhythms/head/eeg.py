@@ -7,11 +7,11 @@ from tvb.basic.neotraits.api import Attr, Float
 from tvb.datatypes.sensors import SensorsEEG
 from tvb.datatypes.time_series import TimeSeriesEEG
 
-from tvb_ext_rhythms._checks import check_number
+from tvb_ext_rhythms._utils.checks import check_number
+from tvb_ext_rhythms._utils.electrodes import HEAD_FRAME
+from tvb_ext_rhythms._utils.windows import window_means
 from tvb_ext_rhythms.head._default import check_head
 from tvb_ext_rhythms.head._head import Head
-from tvb_ext_rhythms.io._montage import HEAD_FRAME
-from tvb_ext_rhythms.monitors._kernels import window_means
 from tvb_ext_rhythms.monitors.base import Block, BlockMonitor, Samples
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tvb.datatypes.time_series import TimeSeries
 
-from tvb_ext_rhythms._checks import check_number
-from tvb_ext_rhythms._series import TRIAL_AXIS
-from tvb_ext_rhythms.connectome._build import check_labels
+from tvb_ext_rhythms._utils.checks import check_number
+from tvb_ext_rhythms._utils.regions import check_labels
+from tvb_ext_rhythms._utils.series import TRIAL_AXIS
 
 _MORE_CHANNELS_THAN_ANY_SCANNER = 1000
 

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from tvb.datatypes.connectivity import Connectivity
 
 from tvb_ext_rhythms import connectome
-from tvb_ext_rhythms._checks import check_option, finite_array
-from tvb_ext_rhythms._files import PathLike
-from tvb_ext_rhythms.connectome._build import check_labels, in_order, listed
-from tvb_ext_rhythms.connectome._weights import METHODS
+from tvb_ext_rhythms._utils.checks import check_option, finite_array
+from tvb_ext_rhythms._utils.files import PathLike
+from tvb_ext_rhythms._utils.normalisations import METHODS
+from tvb_ext_rhythms._utils.regions import check_labels, in_order, listed
 from tvb_ext_rhythms.io._content import existing, file_bytes, reading
 from tvb_ext_rhythms.io._lists import read_labels, read_values
 from tvb_ext_rhythms.io._sources import Source, read_source

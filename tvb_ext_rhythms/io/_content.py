@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from io import BytesIO
 from pathlib import Path
 
-from tvb_ext_rhythms._files import PathLike
+from tvb_ext_rhythms._utils.files import PathLike
 
 MAX_REGIONS = 3000
 MAX_BYTES = 256 * 2**20  # holds MAX_REGIONS² numbers written in full

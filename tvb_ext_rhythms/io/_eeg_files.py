@@ -5,7 +5,7 @@ from typing import Any
 import mne
 from tvb.datatypes.time_series import TimeSeries
 
-from tvb_ext_rhythms._files import PathLike, check_new, writing
+from tvb_ext_rhythms._utils.files import PathLike, check_new, writing
 from tvb_ext_rhythms.io._mne import to_mne
 
 

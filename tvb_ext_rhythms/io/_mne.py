@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from tvb.datatypes.sensors import SensorsEEG
 from tvb.datatypes.time_series import TimeSeries, TimeSeriesEEG, TimeSeriesMEG, TimeSeriesSEEG
 
-from tvb_ext_rhythms import _series
-from tvb_ext_rhythms._checks import check_option
+from tvb_ext_rhythms._utils import series as _series
+from tvb_ext_rhythms._utils.channels import FIFF_UNITS, TAGS, pick_channels, saved_tags, unit_of
+from tvb_ext_rhythms._utils.checks import check_option
+from tvb_ext_rhythms._utils.electrodes import HEAD_FRAME, montage_for
 from tvb_ext_rhythms.io._arrays import as_time_series
-from tvb_ext_rhythms.io._montage import HEAD_FRAME, montage_for
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
 _TO_SI = {
@@ -23,10 +24,7 @@ _TO_SI = {
     for unit in ("V", "T", "T/m")
     for prefix, factor in _PREFIXES.items()
 } | {"fT/cm": ("T/m", 1e-13)}
-_FIFF_UNITS = {"V": FIFF.FIFF_UNIT_V, "T": FIFF.FIFF_UNIT_T, "T/m": FIFF.FIFF_UNIT_T_M}
 _CHANNEL_TYPES = {TimeSeriesEEG: "eeg", TimeSeriesMEG: "mag", TimeSeriesSEEG: "seeg"}
-# A series' tags travel in info["description"], which MNE saves with its files.
-_TAGS = "tvb-ext-rhythms "
 
 
 def to_mne(
@@ -79,12 +77,12 @@ def to_mne(
 
     labels, rate = _series.channel_labels(ts), _series.sample_rate(ts)
     info = mne.create_info(labels, rate, channel_type)
-    info["description"] = _TAGS + json.dumps({k: str(v) for k, v in tags.items() if v != ""})
+    info["description"] = TAGS + json.dumps({k: str(v) for k, v in tags.items() if v != ""})
     broken = ~np.isfinite(data).all(axis=(0, 2))
     info["bads"] = [info.ch_names[position] for position in np.flatnonzero(broken)]
     if channel_type == "misc":
         for channel in info["chs"]:
-            channel["unit"] = _FIFF_UNITS.get(tags["unit"], FIFF.FIFF_UNIT_NONE)
+            channel["unit"] = FIFF_UNITS.get(tags["unit"], FIFF.FIFF_UNIT_NONE)
     if channel_type == "eeg":
         automatic = isinstance(montage, str) and montage == "auto"
         positions = montage_for(info.ch_names, vars(ts).get("sensors")) if automatic else montage
@@ -139,7 +137,7 @@ def from_mne(instance: Any, picks: Any = None) -> TimeSeries:
     types = set(info.get_channel_types(chosen))
     if types == {"eeg"}:
         ts = _as_eeg(ts, labels, np.array([info["chs"][i]["loc"][:3] for i in chosen]))
-    ts.tags.update(_saved_tags(info))
+    ts.tags.update(saved_tags(info))
     ts.tags.pop("n_averaged", None)
     if unit := unit_of(info, chosen[0]):
         ts.tag("unit", unit)
@@ -150,43 +148,11 @@ def from_mne(instance: Any, picks: Any = None) -> TimeSeries:
     return ts
 
 
-def pick_channels(info: Any, picks: Any) -> list[int]:
-    """Return the positions of the channels that `picks` means, which must share one unit."""
-    # Picking is a method of data, so one sample stands in for a recording that may be huge.
-    stand_in = mne.EvokedArray(np.zeros((len(info.ch_names), 1)), info, verbose=False)
-    if picks is None:
-        try:
-            stand_in.pick("data", exclude="bads", verbose=False)
-        except ValueError:
-            stand_in.pick("misc", exclude="bads", verbose=False)
-    else:
-        stand_in.pick(picks, exclude="bads", verbose=False)
-    chosen = [info.ch_names.index(name) for name in stand_in.ch_names]
-    if len({unit_of(info, position) for position in chosen}) > 1:
-        types = sorted(set(stand_in.get_channel_types()))
-        raise ValueError(
-            f"The channels ({', '.join(types)}) have different units. "
-            f"Choose one type, such as picks={types[0]!r}."
-        )
-    return chosen
-
-
-def unit_of(info: Any, position: int) -> str:
-    """Return the unit of a channel, or "" if it has none."""
-    for name, code in _FIFF_UNITS.items():
-        if info["chs"][position]["unit"] == code:
-            return name
-    channel_type = mne.channel_type(info, position)
-    if channel_type == "misc":
-        return _saved_tags(info).get("unit", "")
-    return str(DEFAULTS["si_units"].get(channel_type, ""))
-
-
 def _si_unit(unit: str, channel_type: str) -> tuple[str, float]:
     """Return the unit that MNE will hold, and the factor that leads to it."""
     name, factor = _TO_SI.get(unit, (unit, 1.0))
     needed = DEFAULTS["si_units"].get(channel_type)
-    if needed not in _FIFF_UNITS or name == needed:
+    if needed not in FIFF_UNITS or name == needed:
         return name, factor
     if unit:
         raise ValueError(
@@ -216,15 +182,6 @@ def _as_eeg(ts: TimeSeries, labels: list[str], metres: NDArray[np.float64]) -> T
     eeg = TimeSeriesEEG(sensors=sensors, **{name: getattr(ts, name) for name in shared})
     eeg.configure()
     return eeg
-
-
-def _saved_tags(info: Any) -> dict[str, str]:
-    description = info["description"] or ""
-    try:
-        tags = json.loads(description.removeprefix(_TAGS)) if description.startswith(_TAGS) else {}
-    except ValueError:  # the user has added to the description
-        return {}
-    return dict(tags)
 
 
 def _warn_of_bad_stretches(raw: Any) -> None:

@@ -12,8 +12,8 @@ from tvb.basic.neotraits.api import HasTraits
 from tvb.datatypes import connectivity, sensors, time_series
 from tvb.datatypes.time_series import TimeSeries
 
-from tvb_ext_rhythms import _series
-from tvb_ext_rhythms._files import PathLike, writing
+from tvb_ext_rhythms._utils import series as _series
+from tvb_ext_rhythms._utils.files import PathLike, writing
 from tvb_ext_rhythms.io._content import Refused, existing, parsing, reading
 
 _FORMAT = "tvb-ext-rhythms time series"

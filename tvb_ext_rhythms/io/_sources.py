@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from tvb_ext_rhythms._checks import check_option
-from tvb_ext_rhythms.connectome._build import check_labels, listed
+from tvb_ext_rhythms._utils.checks import check_option
+from tvb_ext_rhythms._utils.regions import check_labels, listed
 from tvb_ext_rhythms.io._binary import Arrays, read_arrays, read_npz
 from tvb_ext_rhythms.io._content import (
     STREAMLINE_HINT,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tvb_ext_rhythms.connectome._build import check_labels, listed
+from tvb_ext_rhythms._utils.regions import check_labels, listed
 from tvb_ext_rhythms.io._cells import (
     SPACE,
     Row,

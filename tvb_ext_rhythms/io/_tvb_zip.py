@@ -6,8 +6,8 @@ import zipfile
 from tvb.datatypes.connectivity import Connectivity
 
 from tvb_ext_rhythms import connectome
-from tvb_ext_rhythms._files import PathLike, writing
-from tvb_ext_rhythms.connectome._build import listed
+from tvb_ext_rhythms._utils.files import PathLike, writing
+from tvb_ext_rhythms._utils.regions import listed
 
 
 def write_connectivity(connectivity: Connectivity, path: PathLike, overwrite: bool = False) -> None:

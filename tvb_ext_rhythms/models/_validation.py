@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from tvb.simulator.coupling import PreSigmoidal, SigmoidalJansenRit
 from tvb.simulator.monitors import Projection
 
-from tvb_ext_rhythms._checks import check_number, finite_array
+from tvb_ext_rhythms._utils.checks import check_number, finite_array
 
 
 def check_simulator(sim: Any) -> None:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from tvb.simulator.history import SparseHistory
 from tvb.simulator.monitors import AfferentCoupling
 
-from tvb_ext_rhythms._checks import check_option, finite_array
+from tvb_ext_rhythms._utils.checks import check_option, finite_array
 from tvb_ext_rhythms.models._connections import Connections
 from tvb_ext_rhythms.models._probing import probe
 from tvb_ext_rhythms.models._sharing import (

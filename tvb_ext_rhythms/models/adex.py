@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import erfc
 from tvb.basic.neotraits.api import Attr, NArray
 
-from tvb_ext_rhythms import _series
-from tvb_ext_rhythms._checks import check_number, check_option, finite_array
+from tvb_ext_rhythms._utils import series as _series
+from tvb_ext_rhythms._utils.checks import check_number, check_option, finite_array
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.models.inputs import Inputs, Value
 from tvb_ext_rhythms.models.traits import Parameter, Variable

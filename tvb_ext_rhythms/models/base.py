@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from tvb.basic.neotraits.api import List
 from tvb.simulator.models.base import Model
 
-from tvb_ext_rhythms._checks import SET_BY_TVB, check_option, suggestion
-from tvb_ext_rhythms._display import html_table
+from tvb_ext_rhythms._utils.checks import SET_BY_TVB, check_option, suggestion
+from tvb_ext_rhythms._utils.display import html_table
 from tvb_ext_rhythms.models._wiring import Afferent, Wiring
 from tvb_ext_rhythms.models.inputs import Inputs, Value, read_only
 from tvb_ext_rhythms.models.traits import Parameter, Variable

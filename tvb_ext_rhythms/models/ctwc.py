@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from scipy.special import expit
 
-from tvb_ext_rhythms._checks import check_option
+from tvb_ext_rhythms._utils.checks import check_option
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.models.inputs import Inputs, Value
 from tvb_ext_rhythms.models.traits import Parameter, Variable

@@ -11,7 +11,7 @@ from tvb.basic.neotraits.api import Attr
 from tvb.datatypes.connectivity import Connectivity
 
 from tvb_ext_rhythms import connectome
-from tvb_ext_rhythms._checks import check_count, check_number, check_seed, finite_array
+from tvb_ext_rhythms._utils.checks import check_count, check_number, check_seed, finite_array
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.models.inputs import Inputs, Value
 from tvb_ext_rhythms.models.traits import Parameter, Variable

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tvb.basic.neotraits.api import NArray, Range
 
-from tvb_ext_rhythms._checks import as_mapping, check_number, finite_array
+from tvb_ext_rhythms._utils.checks import as_mapping, check_number, finite_array
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import firwin, kaiser_beta
 
-from tvb_ext_rhythms.monitors._kernels import filter_and_sample
+from tvb_ext_rhythms._utils.windows import filter_and_sample
 from tvb_ext_rhythms.monitors.base import Block, BlockMonitor, Samples
 
 _ATTENUATION_DB = 80

@@ -8,8 +8,8 @@ from scipy.signal import butter, cheby2, sosfilt_zi
 from tvb.basic.neotraits.api import Float
 from tvb.datatypes.time_series import TimeSeries
 
-from tvb_ext_rhythms._checks import check_number
-from tvb_ext_rhythms.monitors._kernels import flat, run_sections, window_means
+from tvb_ext_rhythms._utils.checks import check_number
+from tvb_ext_rhythms._utils.windows import flat, run_sections, window_means
 from tvb_ext_rhythms.monitors.base import Block, BlockMonitor, Samples
 
 _ORDER = 4

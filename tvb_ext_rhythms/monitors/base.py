@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tvb.basic.neotraits.api import Float
 from tvb.simulator.monitors import Monitor
 
-from tvb_ext_rhythms._checks import check_number, whole_steps
+from tvb_ext_rhythms._utils.checks import check_number, whole_steps
 
 Block = NDArray[np.float64]
 Samples = tuple[NDArray[np.float64], NDArray[np.float64]]

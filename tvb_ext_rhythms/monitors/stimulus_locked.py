@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from tvb.basic.neotraits.api import NArray
 
-from tvb_ext_rhythms import _series
-from tvb_ext_rhythms._checks import check_number, finite_array
+from tvb_ext_rhythms._utils import series as _series
+from tvb_ext_rhythms._utils.checks import check_number, finite_array
 from tvb_ext_rhythms.monitors.base import Block, BlockMonitor, Samples
 
 

@@ -5,15 +5,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tvb_ext_rhythms._jit import compiled
-from tvb_ext_rhythms.noise import _stream
+from tvb_ext_rhythms._utils import random_stream
+from tvb_ext_rhythms._utils.jit import compiled
 
 # Below this mean, walking up the distribution for all regions at once beats rejection.
 _REJECTION_FROM = 30.0
 # A uniform number cannot resolve less, and rounding must not keep the walk going.
 _NEGLIGIBLE = 1e-17
 
-_mix = compiled(_stream.mix)
+_mix = compiled(random_stream.mix)
 
 
 @compiled

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tvb.simulator.noise import Additive
 
-from tvb_ext_rhythms._checks import check_seed
+from tvb_ext_rhythms._utils.checks import check_seed
 
 
 class CounterNoise(Additive):

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from tvb.basic.neotraits.api import Attr, NArray
 from tvb.datatypes.equations import TemporalApplicableEquation
 
-from tvb_ext_rhythms._checks import check_number, finite_array
+from tvb_ext_rhythms._utils.checks import check_number, finite_array
+from tvb_ext_rhythms._utils.random_stream import site_keys, step_keys
 from tvb_ext_rhythms.noise._poisson import fill_jumps
-from tvb_ext_rhythms.noise._stream import site_keys, step_keys
 from tvb_ext_rhythms.noise.base import CounterNoise
 
 

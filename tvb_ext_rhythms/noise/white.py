@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tvb_ext_rhythms.noise._stream import site_keys, standard_normal, step_keys
+from tvb_ext_rhythms._utils.random_stream import site_keys, standard_normal, step_keys
 from tvb_ext_rhythms.noise.base import CounterNoise
 
 

@@ -1,5 +1,5 @@
 """Figures from labelled arrays."""
 
-from tvb_ext_rhythms._subpackage import attach
+from tvb_ext_rhythms._utils.subpackage import attach
 
 __getattr__, __dir__, __all__ = attach(__name__, __file__)

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from tvb_ext_rhythms._checks import RegionValues, as_mapping, check_option, region_indices
-from tvb_ext_rhythms.plots._style import (
+from tvb_ext_rhythms._utils.checks import RegionValues, as_mapping, check_option, region_indices
+from tvb_ext_rhythms._utils.style import (
     GREY,
     Limits,
     add_colorbar,

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tvb_ext_rhythms._checks import check_option
-from tvb_ext_rhythms.plots._style import BLUE, GREY, ORANGE, axes_for, axis_label, literal
+from tvb_ext_rhythms._utils.checks import check_option
+from tvb_ext_rhythms._utils.style import BLUE, GREY, ORANGE, axes_for, axis_label, literal
 
 
 def fit(result: Any, *, ax: Axes | None = None) -> Figure:

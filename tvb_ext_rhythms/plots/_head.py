@@ -10,11 +10,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from tvb_ext_rhythms._checks import Regions, check_option
-from tvb_ext_rhythms._series import Variable, channel_labels, check_series
-from tvb_ext_rhythms.analysis._signal import read_signal
-from tvb_ext_rhythms.plots._lines import traces
-from tvb_ext_rhythms.plots._style import (
+from tvb_ext_rhythms._utils.checks import Regions, check_option
+from tvb_ext_rhythms._utils.series import Variable, channel_labels, check_series
+from tvb_ext_rhythms._utils.signal import read_signal
+from tvb_ext_rhythms._utils.style import (
     BLUE,
     GREY,
     Limits,
@@ -25,6 +24,7 @@ from tvb_ext_rhythms.plots._style import (
     color_scale,
     literal,
 )
+from tvb_ext_rhythms.plots._lines import traces
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries
@@ -141,7 +141,7 @@ def scalp_map(
     """
     import mne
 
-    from tvb_ext_rhythms.io._montage import montage_for
+    from tvb_ext_rhythms._utils.electrodes import montage_for
 
     if check_array("values", values, 1).dims != ("channel",) or len(values) < 4:
         raise ValueError(
@@ -199,7 +199,7 @@ def eeg_traces(
     window, variable, color, ax
         As in `traces`.
     """
-    from tvb_ext_rhythms.io._arrays import as_time_series
+    from tvb_ext_rhythms.io import as_time_series
 
     signal = read_signal(eeg, variable, regions)
     if signal.unit != "V":

@@ -9,7 +9,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from tvb_ext_rhythms.plots._style import (
+from tvb_ext_rhythms._utils.style import (
     Limits,
     add_colorbar,
     axes_for,

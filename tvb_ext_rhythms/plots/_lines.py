@@ -9,11 +9,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tvb_ext_rhythms._checks import Regions
-from tvb_ext_rhythms._series import Variable
-from tvb_ext_rhythms.analysis._bands import Band, band_edges
-from tvb_ext_rhythms.analysis._signal import read_signal
-from tvb_ext_rhythms.plots._style import (
+from tvb_ext_rhythms._utils.bands import Band, band_edges
+from tvb_ext_rhythms._utils.checks import Regions
+from tvb_ext_rhythms._utils.series import Variable
+from tvb_ext_rhythms._utils.signal import read_signal
+from tvb_ext_rhythms._utils.style import (
     BLUE,
     GREY,
     axes_for,

@@ -14,7 +14,7 @@ from tvb.simulator.monitors import Monitor, SubSample
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms import connectome, datasets
-from tvb_ext_rhythms._checks import (
+from tvb_ext_rhythms._utils.checks import (
     as_mapping,
     check_number,
     check_seed,

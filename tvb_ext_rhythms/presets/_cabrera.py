@@ -10,7 +10,7 @@ from tvb.datatypes.connectivity import Connectivity
 from tvb.datatypes.patterns import SpatioTemporalPattern
 from tvb.simulator.simulator import Simulator
 
-from tvb_ext_rhythms._checks import Regions, check_number, per_region, region_indices
+from tvb_ext_rhythms._utils.checks import Regions, check_number, per_region, region_indices
 from tvb_ext_rhythms.models.jansen_rit import ThalamicJansenRit
 from tvb_ext_rhythms.presets._assemble import (
     Monitors,

@@ -6,7 +6,7 @@ from tvb.datatypes.connectivity import Connectivity
 from tvb.datatypes.patterns import SpatioTemporalPattern
 from tvb.simulator.simulator import Simulator
 
-from tvb_ext_rhythms._checks import check_number
+from tvb_ext_rhythms._utils.checks import check_number
 from tvb_ext_rhythms.models.adex import AdExMeanField
 from tvb_ext_rhythms.presets._assemble import (
     Monitors,

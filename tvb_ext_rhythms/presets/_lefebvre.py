@@ -9,7 +9,7 @@ from tvb.simulator.monitors import GlobalAverage
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms import connectome
-from tvb_ext_rhythms._checks import RegionValues, check_number, check_seed, per_region
+from tvb_ext_rhythms._utils.checks import RegionValues, check_number, check_seed, per_region
 from tvb_ext_rhythms.models.shot_noise import ShotNoiseMeanField, ShotNoiseUnit
 from tvb_ext_rhythms.noise.shot import ShotNoise
 from tvb_ext_rhythms.presets._assemble import (

@@ -8,8 +8,8 @@ from tvb.datatypes.patterns import SpatioTemporalPattern
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms import connectome
-from tvb_ext_rhythms._checks import Regions, check_number, per_region, region_indices
-from tvb_ext_rhythms.connectome._build import parts
+from tvb_ext_rhythms._utils.checks import Regions, check_number, per_region, region_indices
+from tvb_ext_rhythms._utils.regions import parts
 from tvb_ext_rhythms.models.wendling import WendlingTCS
 from tvb_ext_rhythms.presets._assemble import (
     Monitors,

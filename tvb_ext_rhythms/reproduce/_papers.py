@@ -4,8 +4,8 @@ import importlib
 import inspect
 from typing import TYPE_CHECKING, Any
 
-from tvb_ext_rhythms._checks import check_option
-from tvb_ext_rhythms._files import PathLike
+from tvb_ext_rhythms._utils.checks import check_option
+from tvb_ext_rhythms._utils.files import PathLike
 
 if TYPE_CHECKING:
     from tvb_ext_rhythms.reproduce._report import Report

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from tvb_ext_rhythms._files import PathLike, check_new, writing
+from tvb_ext_rhythms._utils.files import PathLike, check_new, writing
 from tvb_ext_rhythms.reproduce import _page
 from tvb_ext_rhythms.reproduce._claim import VERDICTS, Claim
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tvb.datatypes.patterns import StimuliRegion
 from tvb.simulator.monitors import SubSample
 
-from tvb_ext_rhythms._checks import per_region
+from tvb_ext_rhythms._utils.checks import per_region
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
 from tvb_ext_rhythms.stimuli.waveforms import Waveform
 

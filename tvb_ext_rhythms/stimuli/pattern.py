@@ -11,7 +11,7 @@ from tvb.datatypes.connectivity import Connectivity
 from tvb.datatypes.equations import FiniteSupportEquation, TemporalApplicableEquation
 from tvb.datatypes.patterns import SpatioTemporalPattern
 
-from tvb_ext_rhythms._checks import (
+from tvb_ext_rhythms._utils.checks import (
     SET_BY_TVB,
     Regions,
     RegionValues,

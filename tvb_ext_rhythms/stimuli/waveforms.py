@@ -10,7 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 from tvb.basic.neotraits.api import Attr
 from tvb.datatypes.equations import TemporalApplicableEquation
 
-from tvb_ext_rhythms._checks import SET_BY_TVB, check_count, check_number, check_seed, suggestion
+from tvb_ext_rhythms._utils.checks import (
+    SET_BY_TVB,
+    check_count,
+    check_number,
+    check_seed,
+    suggestion,
+)
 
 Times = NDArray[np.float64]
 _SPAN = {"onset": 0.0, "duration": math.inf, "ramp": 0.0}

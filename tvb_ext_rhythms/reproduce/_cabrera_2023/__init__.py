@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tvb_ext_rhythms._files import PathLike
+from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms.reproduce._cabrera_2023 import group, protocols, single
 from tvb_ext_rhythms.reproduce._report import Report
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from tvb.datatypes.time_series import TimeSeries
 
 from tvb_ext_rhythms import analysis, plots
-from tvb_ext_rhythms.plots._style import BLUE, COLORS, GREY, ORANGE, panels
+from tvb_ext_rhythms._utils.style import BLUE, COLORS, GREY, ORANGE, panels
 from tvb_ext_rhythms.reproduce._cabrera_2023.protocols import SCENARIOS, SPLIT, Brain
 
 _COUPLING = "Global coupling g"

@@ -3,7 +3,7 @@
 from typing import Any
 
 from tvb_ext_rhythms import datasets
-from tvb_ext_rhythms._files import PathLike
+from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms.reproduce._claim import Claim
 from tvb_ext_rhythms.reproduce._goldman_2023 import evoked, protocols, spontaneous
 from tvb_ext_rhythms.reproduce._report import Report

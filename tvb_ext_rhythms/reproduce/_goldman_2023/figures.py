@@ -11,9 +11,9 @@ from matplotlib.patches import Patch
 from tvb.datatypes.connectivity import Connectivity
 
 from tvb_ext_rhythms import analysis, plots
+from tvb_ext_rhythms._utils.style import BLUE, GREEN, GREY, ORANGE, panels
 from tvb_ext_rhythms.explore import SpikingRun
 from tvb_ext_rhythms.models import AdExMeanField
-from tvb_ext_rhythms.plots._style import BLUE, GREEN, GREY, ORANGE, panels
 from tvb_ext_rhythms.reproduce._common import pairs
 from tvb_ext_rhythms.reproduce._goldman_2023.protocols import AMPLITUDE, SHAM, STATES
 

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from tvb_ext_rhythms import analysis, datasets, plots
-from tvb_ext_rhythms.plots._style import panels
+from tvb_ext_rhythms._utils.style import panels
 from tvb_ext_rhythms.reproduce._claim import Claim
 from tvb_ext_rhythms.reproduce._griffiths_2020 import protocols
 from tvb_ext_rhythms.reproduce._griffiths_2020.protocols import STATES, V1, over

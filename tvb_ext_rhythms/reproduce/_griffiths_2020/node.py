@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from tvb_ext_rhythms import analysis, datasets, plots
+from tvb_ext_rhythms._utils.style import BLUE, GREY, ORANGE, panels
 from tvb_ext_rhythms.models import CTWC
-from tvb_ext_rhythms.plots._style import BLUE, GREY, ORANGE, panels
 from tvb_ext_rhythms.reproduce._claim import Claim
 from tvb_ext_rhythms.reproduce._griffiths_2020 import protocols
 from tvb_ext_rhythms.reproduce._griffiths_2020.protocols import STATES, over

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tvb_ext_rhythms._files import PathLike
+from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms.reproduce._common import sweep
 from tvb_ext_rhythms.reproduce._lefebvre_2015 import protocols, steady, varying
 from tvb_ext_rhythms.reproduce._report import Report

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.stats import spearmanr
 
 from tvb_ext_rhythms import analysis, models
-from tvb_ext_rhythms.plots._style import BLUE, GREEN, GREY, ORANGE, add_colorbar, panels
+from tvb_ext_rhythms._utils.style import BLUE, GREEN, GREY, ORANGE, add_colorbar, panels
 from tvb_ext_rhythms.reproduce._claim import Claim
 from tvb_ext_rhythms.reproduce._common import sweep
 from tvb_ext_rhythms.reproduce._lefebvre_2015 import protocols

@@ -7,7 +7,7 @@ from tvb.datatypes.time_series import TimeSeries
 from tvb.simulator.monitors import SubSample
 
 from tvb_ext_rhythms import analysis
-from tvb_ext_rhythms.plots._style import BLUE, GREY, ORANGE, add_colorbar, panels
+from tvb_ext_rhythms._utils.style import BLUE, GREY, ORANGE, add_colorbar, panels
 from tvb_ext_rhythms.reproduce._claim import Claim
 from tvb_ext_rhythms.reproduce._lefebvre_2015 import protocols
 from tvb_ext_rhythms.reproduce._report import Report

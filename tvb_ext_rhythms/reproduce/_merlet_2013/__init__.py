@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from tvb_ext_rhythms._files import PathLike
+from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms.reproduce._merlet_2013 import protocols, sections
 from tvb_ext_rhythms.reproduce._merlet_2013.sections import GAINS
 from tvb_ext_rhythms.reproduce._report import Report

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from tvb.datatypes.time_series import TimeSeries
 
 from tvb_ext_rhythms import analysis, io, plots
-from tvb_ext_rhythms.plots._style import BLUE, GREY, ORANGE, panels
+from tvb_ext_rhythms._utils.style import BLUE, GREY, ORANGE, panels
 
 
 def populations(runs: Mapping[str, TimeSeries]) -> Figure:

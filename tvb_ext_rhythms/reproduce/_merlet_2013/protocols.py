@@ -9,8 +9,8 @@ from scipy import signal, stats
 from tvb.datatypes.time_series import TimeSeries
 
 from tvb_ext_rhythms import analysis, connectome, head, presets, simulate, stimuli
-from tvb_ext_rhythms._files import PathLike
-from tvb_ext_rhythms.head._montage import TEN_TWENTY
+from tvb_ext_rhythms._utils.electrodes import TEN_TWENTY
+from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms.reproduce._common import pairs, sweep
 
 PADS = head.Montage({"PO9": 1.12, "PO10": -1.12}, size=(70, 50))

@@ -1,0 +1,1 @@
+"""Protocols of several runs: trials with shams, calibration, and the spiking network."""

@@ -1,0 +1,177 @@
+"""Many stimulated trials, each beside a sham that differs from it in nothing else."""
+
+import copy
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from tvb_ext_rhythms._utils.checks import check_count, check_seed, finite_array
+from tvb_ext_rhythms._utils.progress import progress_bar
+from tvb_ext_rhythms.engine import simulate
+from tvb_ext_rhythms.engine._recorders import steps_per_sample
+from tvb_ext_rhythms.monitors.stimulus_locked import as_epochs, window_samples
+from tvb_ext_rhythms.stimuli.pattern import Stimulus
+
+_MARGIN = 32  # samples on either side of the window, for monitors that filter and so run late
+
+
+def run_trials(
+    preset: Callable[..., Any],
+    stimulus: Stimulus | Sequence[Stimulus],
+    *,
+    n_trials: int = 40,
+    onsets: tuple[float, float] = (2300, 3700),
+    window: tuple[float, float] = (-400, 300),
+    seed: int | np.random.Generator | None = None,
+    progress: bool = True,
+    **arguments: Any,
+) -> tuple[Any, ...]:
+    """Run independent trials with a stimulus at a random time, and a matched sham for each.
+
+    Every trial has its own noise and onset. Its sham has the same noise and no stimulus, so the
+    two are equal up to time 0, and their difference is the effect of the stimulus alone.
+
+    Parameters
+    ----------
+    preset : callable
+        Any of `presets`, or a function that takes ``seed`` and returns a configured Simulator.
+    stimulus : Stimulus | list of Stimulus
+        Its time 0 is moved to each trial's onset. Several are tried on the same trials, which is
+        faster than a call for each.
+    n_trials : int
+        Raising it adds trials and keeps the earlier ones.
+    onsets : (float, float)
+        The earliest and latest onset (ms). Leave the model time to settle before the window.
+    window : (float, float)
+        Start and end (ms) of the epochs around the onset; the end is left out.
+    seed : int | Generator | None
+        Decides every trial's noise and onset. None picks a fresh one.
+    progress : bool
+        Whether a call of more than two seconds shows a progress bar.
+    **arguments
+        Passed to `preset`. ``monitors=`` takes one monitor, which sets what is recorded.
+
+    Returns
+    -------
+    tuple of TimeSeries
+        The epochs of each stimulus, then those of the sham, with data of shape (time, variable,
+        region, trial). Their tags hold "seed", and "onsets" and "trial_seeds" as JSON.
+
+    Examples
+    --------
+    >>> from tvb_ext_rhythms import presets, stimuli
+    >>> pulse = stimuli.Stimulus(stimuli.Pulses(width=50), "r_caudalmiddlefrontal", 1e-4)
+    >>> stimulated, sham = run_trials(presets.goldman_2023, pulse, n_trials=2, seed=0)
+    >>> stimulated.data.shape
+    (700, 1, 68, 2)
+    """
+    stimuli: list[Any] = list(stimulus) if isinstance(stimulus, list | tuple) else [stimulus]
+    if not stimuli or not all(isinstance(each, Stimulus) for each in stimuli):
+        raise TypeError(f"stimulus must be a stimuli.Stimulus or a list of them, got {stimulus!r}.")
+    if not callable(preset) or hasattr(preset, "integrator"):
+        raise TypeError(
+            "preset must be a function, such as presets.goldman_2023 without parentheses. "
+            "Give its arguments to run_trials."
+        )
+    n_trials, seed = check_count("n_trials", n_trials), check_seed(seed)
+    rng = np.random.default_rng(seed)
+    data: list[Any] = []
+    trial_seeds, trial_onsets = [], []
+    for trial in progress_bar("Trials", range(n_trials), show=progress):
+        trial_seeds.append(check_seed(rng))
+        sim = preset(seed=trial_seeds[-1], **arguments)
+        period = _period(sim)
+        samples = window_samples(window, period)
+        onset = _draw_onset(rng, onsets, samples, period, sim.current_step * sim.integrator.dt)
+        trial_onsets.append(onset * period)
+        results = list(_branches(sim, stimuli, onset, samples))
+        data = data or [np.empty((len(samples), *ts.data.shape[1:3], n_trials)) for ts in results]
+        times = results[0].time - onset * period
+        first = np.searchsorted(times, (samples.start - 1e-6) * period)
+        if first + len(samples) > len(times):
+            raise ValueError(f"{sim.monitors[0]!r} runs too late to be cut into epochs.")
+        for epochs, ts in zip(data, results, strict=True):
+            epochs[..., trial] = ts.data[first : first + len(samples)].sum(axis=-1)
+
+    for ts, epochs, given in zip(results, data, [*stimuli, None], strict=True):
+        as_epochs(ts, epochs, times[first], trial_onsets)
+        parameters = json.loads(ts.tags["parameters"]) | {"stimulus": given and repr(given)}
+        ts.tags.update(
+            seed=str(seed), trial_seeds=json.dumps(trial_seeds), parameters=json.dumps(parameters)
+        )
+    return tuple(results)
+
+
+def _period(sim: Any) -> float:
+    if len(sim.monitors) != 1:
+        raise ValueError(f"Trials are recorded by one monitor, got {len(sim.monitors)}.")
+    if sim.stimulus is not None:
+        raise ValueError("The preset has a stimulus of its own. Give it to run_trials instead.")
+    return float(steps_per_sample(sim.monitors[0]) * sim.integrator.dt)
+
+
+def _draw_onset(
+    rng: np.random.Generator, onsets: Any, samples: range, period: float, now: float
+) -> int:
+    """Return an onset as a number of sample periods, so that all trials share their times."""
+    limits = finite_array("onsets", onsets)
+    if limits.shape != (2,) or limits[0] > limits[1]:
+        raise ValueError(f"onsets must be the (earliest, latest) onset in ms, got {onsets!r}.")
+    if (round(limits[0] / period) + min(samples.start, 0)) * period <= now:
+        raise ValueError(
+            f"An onset at {limits[0]:g} ms leaves no room for a window that starts at "
+            f"{samples.start * period:g} ms. Use later onsets."
+        )
+    return round(rng.uniform(*limits) / period)
+
+
+def _branches(sim: Any, stimuli: list[Stimulus], onset: int, samples: range) -> Iterator[Any]:
+    """Run up to the window once, then from there under each stimulus and under none."""
+    dt, steps = sim.integrator.dt, steps_per_sample(sim.monitors[0])
+    run_up = (onset + min(samples.start, 0) - _MARGIN) * steps - sim.current_step
+    if run_up > 0:
+        sim.run(n_steps=run_up)
+    duration = ((onset + samples.stop + _MARGIN) * steps - sim.current_step) * dt
+    rewind = _bookmark(sim)
+    for stimulus in [*stimuli, None]:
+        rewind()
+        sim.stimulus = stimulus and _delayed(stimulus, onset * steps * dt)
+        yield simulate(sim, duration, progress=False)
+
+
+def _bookmark(sim: Any) -> Callable[[], None]:
+    """Return a function that restores all that a run changes."""
+    (monitor,) = sim.monitors
+    step, state, past = sim.current_step, sim.current_state.copy(), sim.history.buffer.copy()
+    noise = getattr(sim.integrator, "noise", None)
+    memories = [
+        (owner, name, copy.copy(getattr(owner, name)))
+        for owner, name in ((monitor, "_stock"), (monitor, "_interim_stock"), (noise, "_eta"))
+        if hasattr(owner, name)
+    ]
+    stream = noise and noise.random_stream
+    position = stream and stream.get_state()
+
+    def rewind() -> None:
+        sim.current_step, sim.current_state = step, state.copy()
+        sim.history.buffer[:] = past
+        for owner, name, memory in memories:
+            setattr(owner, name, copy.copy(memory))
+        if stream:
+            stream.set_state(position)
+
+    return rewind
+
+
+def _delayed(stimulus: Stimulus, delay: float) -> Stimulus:
+    terms = []
+    for term in stimulus.terms:
+        settings = term.waveform.parameters
+        waveform = type(term.waveform)(parameters=settings, onset=settings["onset"] + delay)
+        terms.append(replace(term, waveform=waveform))
+    delayed = Stimulus._of(terms, stimulus.connectivity)
+    delayed.configure_space()
+    return delayed

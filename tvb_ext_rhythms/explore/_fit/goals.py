@@ -1,0 +1,212 @@
+"""The targets of fits, read from whatever the user has, and how a simulation is held to them."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from tvb.datatypes.time_series import TimeSeries
+
+from tvb_ext_rhythms import analysis, io
+from tvb_ext_rhythms._utils.bands import Band
+from tvb_ext_rhythms._utils.checks import Regions, check_option, finite_array, region_indices
+from tvb_ext_rhythms._utils.signal import labelled
+from tvb_ext_rhythms._utils.text import listing, squared
+
+Array = NDArray[np.float64]
+Measure = Callable[[TimeSeries], xr.DataArray]
+
+_FEWEST_FREQUENCIES = 4
+_SEGMENT = 2000.0
+_MEASURES = {"aec": "aec", "plv": "plv", "pli": "pli", "wpli": "wpli", "pearson": "pearson_fc"}
+
+
+@dataclass
+class SpectrumGoal:
+    """A power spectrum, to be matched up to a gain and an offset."""
+
+    target: xr.DataArray
+    segment: float
+    regions: Regions | None
+    metric: str = "R²"
+
+    def observe(self, ts: TimeSeries) -> xr.DataArray:
+        spectra = analysis.psd(ts, segment=self.segment, regions=self.regions)
+        wanted, known = self.target["frequency"].values, spectra["frequency"].values
+        power = _interpolate("The simulation", wanted, known, spectra.values.mean(axis=0))
+        return self.target.copy(data=power)
+
+    def correlate(self, observed: xr.DataArray) -> float:
+        if not np.ptp(observed.values):
+            raise ValueError("The simulated signal is flat. Turn the noise on.")
+        pair = [values / values.max() for values in (observed.values, self.target.values)]
+        return float(np.corrcoef(pair)[0, 1])
+
+    def score(self, r: Array) -> Array:
+        # A spectrum that is the target upside down explains none of it.
+        return np.maximum(r, 0) ** 2
+
+    def present(self, observed: xr.DataArray) -> xr.DataArray:
+        model, target = observed.values, self.target.values
+        gain = max(self.correlate(observed), 0) * target.std() / model.std()
+        return self.target.copy(data=target.mean() + gain * (model - model.mean()))
+
+
+def spectrum_goal(
+    frequencies: ArrayLike | None,
+    power: Any,
+    segment: float | None,
+    duration: float,
+    regions: Regions | None,
+) -> SpectrumGoal:
+    """Return the goal for the arguments of `fit_spectrum`."""
+    wanted = None if frequencies is None else finite_array("frequencies", frequencies)
+    if wanted is not None and (wanted.ndim != 1 or (np.diff(wanted) <= 0).any()):
+        raise ValueError("frequencies must be one-dimensional and rising (Hz).")
+    if isinstance(recording := _as_series(power), TimeSeries):
+        if segment is None:
+            listed = wanted is not None and wanted.size > 2
+            segment = _segment_for(wanted, duration) if listed else min(_SEGMENT, duration / 2)
+        power = analysis.psd(recording, segment=segment)
+    known, rows, units = _read_spectra(power, wanted)
+    if wanted is None or wanted.size == 2:
+        low, high = (1e-9, known[-1]) if wanted is None else wanted
+        wanted = known[(known >= low * (1 - 1e-9)) & (known <= high * (1 + 1e-9))]
+    if wanted.size < _FEWEST_FREQUENCIES:
+        raise ValueError(
+            f"A fit needs {_FEWEST_FREQUENCIES} frequencies or more, got {wanted.size}. "
+            "Widen the range, which is in Hz."
+        )
+    if (rows < 0).any():
+        raise ValueError("power has negative values. Give linear power, not dB or a logarithm.")
+    values = _interpolate("The target", wanted, known, rows.mean(axis=0))
+    if not np.ptp(values):
+        raise ValueError("power is the same at all frequencies, so there is nothing to fit.")
+    target = labelled(values, {"frequency": wanted}, "power", "Power", units)
+    return SpectrumGoal(
+        target, _segment_for(known, duration) if segment is None else segment, regions
+    )
+
+
+def _segment_for(frequencies: Any, duration: float) -> float:
+    """Return the segment (ms) that resolves the frequencies, so that peaks are as wide in both."""
+    return float(min(1000 / np.diff(frequencies).min(), duration / 2))
+
+
+def _read_spectra(power: Any, frequencies: Array | None) -> tuple[Array, Array, str]:
+    """Return frequencies, one spectrum per row, and their unit."""
+    units = "a.u."
+    if isinstance(power, xr.DataArray) and "frequency" in power.coords:
+        power = power.sortby("frequency").transpose(..., "frequency")
+        frequencies, units = power["frequency"].values, power.attrs.get("units", units)
+    elif _is_mne(power) and hasattr(power, "freqs"):
+        from tvb_ext_rhythms._utils.channels import pick_channels, unit_of
+
+        picks = pick_channels(power.info, None)
+        if unit := unit_of(power.info, picks[0]):
+            units = f"{squared(unit)}/Hz"
+        frequencies, power = power.freqs, power.get_data(picks)
+    elif frequencies is None:
+        raise TypeError("An array of power needs its frequencies (Hz).")
+    rows = finite_array("power", power)
+    if rows.shape[-1:] != frequencies.shape:
+        raise ValueError(
+            f"power has shape {rows.shape} but there are {frequencies.size} frequencies. "
+            "Frequency must be its last axis."
+        )
+    return frequencies, rows.reshape(-1, frequencies.size), units
+
+
+def _interpolate(name: str, wanted: Array, known: Array, values: Array) -> Array:
+    if wanted[0] < known[0] * (1 - 1e-9) or wanted[-1] > known[-1] * (1 + 1e-9):
+        raise ValueError(
+            f"{name} covers {known[0]:g}-{known[-1]:g} Hz, but the fit is over "
+            f"{wanted[0]:g}-{wanted[-1]:g} Hz. Narrow the frequencies."
+        )
+    return np.interp(wanted, known, values)
+
+
+@dataclass
+class FCGoal:
+    """A connectivity matrix, matched by label, or by position if it has no labels."""
+
+    target: xr.DataArray
+    measure: Measure
+    by_position: bool
+    regions: Regions | None
+    metric: str = "r"
+
+    def observe(self, ts: TimeSeries) -> xr.DataArray:
+        matrix = self.measure(ts)
+        labels, wanted = _labels(matrix), _labels(self.target)
+        if self.by_position:
+            chosen = np.arange(len(labels))
+            if self.regions is not None:
+                chosen = region_indices("regions", self.regions, labels)
+            if len(chosen) != len(wanted):
+                raise ValueError(
+                    f"The target has {len(wanted)} rows but the simulation has {len(chosen)}. "
+                    "Label the target, or name the regions of its rows with regions=."
+                )
+        elif missing := [label for label in wanted if label not in labels]:
+            raise ValueError(
+                f"The simulation has no {listing(missing)}. Rename these in the target, leave "
+                "them out with regions=, or give the preset a monitor with those channels."
+            )
+        else:
+            chosen = region_indices("target", wanted, labels)
+        observed = self.target.copy(data=matrix.values[np.ix_(chosen, chosen)])
+        return observed.assign_attrs(matrix.attrs)
+
+    def correlate(self, observed: xr.DataArray) -> float:
+        return analysis.compare_fc(self.target, observed)
+
+    def score(self, r: Array) -> Array:
+        return r
+
+    def present(self, observed: xr.DataArray) -> xr.DataArray:
+        return observed.rename(self.target.name)
+
+
+def fc_goal(
+    target: Any, measure: str | Measure, band: Band | None, regions: Regions | None
+) -> FCGoal:
+    """Return the goal for the arguments of `fit_fc`."""
+    if not callable(measure):
+        name = _MEASURES[check_option("measure", measure, _MEASURES)]
+        options = {} if isinstance(band, str) and band == "auto" else {"band": band}
+        measure = functools.partial(getattr(analysis, name), **options)
+    if isinstance(recording := _as_series(target), TimeSeries):
+        target = measure(recording)
+    if np.ndim(target) != 2 or len(set(np.shape(target))) != 1:
+        raise ValueError(
+            f"target must be a square matrix or a recording, got shape {np.shape(target)}."
+        )
+    positions = [str(position) for position in range(len(target))]
+    if not isinstance(target, xr.DataArray) or not target.indexes:
+        axes = {"region": positions, "other_region": positions}
+        target = labelled(np.array(target, dtype=float), axes, "fc", "Connectivity", "1")
+    by_position = _labels(target) == positions
+    rows, columns = target.dims
+    if columns in target.indexes:
+        target = target.sel({columns: target[rows].values})
+    if regions is not None and not by_position:
+        chosen = region_indices("regions", regions, _labels(target))
+        target = target[chosen, chosen]
+    analysis.compare_fc(target, target)  # refuses a matrix with which nothing can be compared
+    return FCGoal(target, measure, by_position, regions)
+
+
+def _labels(matrix: xr.DataArray) -> list[str]:
+    return [str(label) for label in matrix[matrix.dims[0]].values]
+
+
+def _is_mne(value: Any) -> bool:
+    return hasattr(value, "ch_names") and hasattr(value, "get_data")
+
+
+def _as_series(value: Any) -> Any:
+    return io.from_mne(value) if _is_mne(value) and not hasattr(value, "freqs") else value

@@ -1,0 +1,1 @@
+"""Linear theory: fixed points, their stability, and spectra and gains around them."""

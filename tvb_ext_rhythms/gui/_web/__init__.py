@@ -1,0 +1,1 @@
+"""Our forms, pages and operations in TVB's web GUI."""

@@ -1,0 +1,145 @@
+"""Form fields made from traits, and a way for a form to say what is wrong with its input."""
+
+import contextlib
+import inspect
+import json
+from collections.abc import Iterable, Iterator
+from importlib import resources
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+from tvb.basic.neotraits.api import Float, Int, NArray
+from tvb.basic.neotraits.ex import TraitError
+from tvb.core.neotraits import forms
+
+from tvb_ext_rhythms import connectome
+from tvb_ext_rhythms._utils.checks import finite_array, per_region
+
+_REFUSED = 422  # cockpit.js shows the message of a response with this status
+
+
+class Note(forms.Field):
+    """Text at the top of a form. `earlier` gives new values to fields on earlier pages."""
+
+    def __init__(self, *paragraphs: str, earlier: dict[str, Any] | None = None) -> None:
+        super().__init__("rhythms_note")
+        self._paragraphs = paragraphs
+        self._earlier = earlier or {}
+
+    def __str__(self) -> str:
+        paragraph = Markup('<p style="margin: 0.5em 0; line-height: 1.3">{}</p>')
+        return Markup(
+            '<div class="rhythms-note" data-earlier="{}">{}</div><script>{}</script>'
+        ).format(
+            json.dumps(self._earlier),
+            Markup().join(paragraph.format(text) for text in self._paragraphs),
+            Markup(resources.files(__package__).joinpath("cockpit.js").read_text("utf-8")),
+        )
+
+
+class Numbers(forms.TraitField):
+    """A number, a list of them or, given a `connectivity`, numbers by region label.
+
+    TVB's own field for arrays shows only the first 100 values, and then submits those.
+    """
+
+    template = forms.ArrayField.template
+    connectivity: Any = None
+
+    def _from_post(self) -> None:
+        super()._from_post()
+        text, self.data = (self.unvalidated_data or "").strip(), None
+        if not text:
+            return
+        try:
+            given = json.loads(text)
+        except ValueError:
+            by_label = ' or values by label such as {"Thal*": 0.5}' if self.connectivity else ""
+            raise ValueError(
+                f"give a number or a list such as [0.5, 1]{by_label}, got {text!r}."
+            ) from None
+        try:
+            self.data = np.atleast_1d(finite_array("the value", self._by_region(given)))
+        except TypeError as error:
+            raise ValueError(str(error)) from None
+
+    def _by_region(self, given: Any) -> Any:
+        if not self.connectivity:
+            return given
+        labels = self.connectivity.region_labels.tolist()
+        if not isinstance(given, dict):
+            per_region("the list", given, labels)
+            return given
+        by_label = {
+            label: value
+            for pattern, value in given.items()
+            for label in find_regions(self.connectivity, [pattern])
+        }
+        return per_region("the value", by_label, labels, others=self.trait_attribute.default)
+
+    @property
+    def value(self) -> str | None:
+        values = self.unvalidated_data if self.data is None else self.data
+        if not isinstance(values, np.ndarray):
+            return values
+        if values.size == 1:
+            return json.dumps(values.item())
+        labels = self.connectivity.region_labels if self.connectivity else ()
+        if len(labels) == values.size:
+            values = values.ravel()
+            changed = values != self.trait_attribute.default
+            if changed.mean() < 0.5 and len(set(labels)) == len(labels):
+                return json.dumps(dict(zip(labels[changed], values[changed], strict=True)))
+        return json.dumps(values.tolist())
+
+
+def find_regions(connectivity: Any, patterns: Iterable[str]) -> list[str]:
+    """Return the labels that are given, or that match where there are wildcards."""
+    labels = connectivity.region_labels.tolist()
+    found = {
+        label
+        for pattern in patterns
+        for label in ([pattern] if pattern in labels else connectome.find(connectivity, pattern))
+    }
+    return [label for label in labels if label in found]
+
+
+def field_for(trait: Any) -> Any:
+    """Return the form field that suits a trait, with its unit in the label."""
+    if trait.choices:
+        return forms.DynamicSelectField(trait, choices=trait.choices)
+    kinds = {NArray: Numbers, Float: forms.FloatField, Int: forms.IntField}
+    field = next((f for kind, f in kinds.items() if isinstance(trait, kind)), forms.StrField)(trait)
+    if unit := getattr(trait, "unit", ""):
+        field.label = f"{field.label} ({unit})"
+    return field
+
+
+def add_fields(form: Any, cls: Any, *, beyond: Any) -> None:
+    """Give a form a field for each trait of `cls` that the class `beyond` lacks."""
+    for name in cls.declarative_attrs:
+        if name not in beyond.declarative_attrs:
+            setattr(form, name, field_for(getattr(cls, name)))
+
+
+def summary(cls: Any) -> str:
+    """Return the first paragraph of a traited class's docstring."""
+    return inspect.cleandoc(cls.__doc_old__).split("\n\n")[0].replace("`", "")
+
+
+@contextlib.contextmanager
+def refusing_mistakes(form: Any) -> Iterator[None]:
+    """Turn a form's errors, and those raised within, into a message on the page.
+
+    TVB's cockpit would log them and leave the Next button without effect.
+    """
+    import cherrypy
+
+    try:
+        for field in form.fields:
+            if field.errors:
+                raise ValueError(f"{field.label}: {field.errors[0]}")
+        yield
+    except (ValueError, TypeError, TraitError) as error:
+        raise cherrypy.HTTPError(_REFUSED, str(error)) from error
