@@ -154,10 +154,20 @@ class TestCache:
         np.testing.assert_array_equal(solve(), first)
         assert file.stat().st_size == len(whole)
 
+    def test_no_changed_byte_is_believed(self, solve, tmp_path):
+        first = solve()
+        (file,) = tmp_path.rglob("*.npz")
+        whole = file.read_bytes()
+        for place in [8, 70, 400, len(whole) // 2, *range(-170, 0, 23)]:
+            damaged = bytearray(whole)
+            damaged[place] ^= 0x55
+            file.write_bytes(damaged)
+            np.testing.assert_array_equal(solve(), first)
+
     def test_another_version_is_not_read(self, solve, tmp_path):
         first = solve()
         (file,) = tmp_path.rglob("*.npz")
-        np.savez(file, version=_bem.FORMAT_VERSION + 1, transfer=np.zeros((162, 162)))
+        np.savez(file, version=2, contents=["transfer"], transfer=np.zeros((162, 162)))
         np.testing.assert_array_equal(solve(), first)
 
     def test_an_interruption_leaves_nothing(self, solve, tmp_path, monkeypatch):
@@ -168,7 +178,7 @@ class TestCache:
         monkeypatch.setattr(np, "savez", interrupt)
         with pytest.raises(KeyboardInterrupt):
             solve()
-        assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["heads.lock"]
+        assert not [path for path in tmp_path.rglob("*") if path.is_file()]
 
     def test_a_folder_that_cannot_be_written_only_warns(self, solve, tmp_path):
         (tmp_path / "heads").write_text("a file in the way")

@@ -6,20 +6,14 @@ system. Here only the map from the inner skull to the scalp is solved for, which
 electrodes need.
 """
 
-import contextlib
-import hashlib
-import sqlite3
-import warnings
-import zipfile
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from tvb_ext_rhythms._utils.files import cache_folder, writing
 from tvb_ext_rhythms._utils.progress import progress_bar
+from tvb_ext_rhythms.head._cache import cached
 from tvb_ext_rhythms.head._integrals import (
     add_coulomb_field,
     add_dipole_potentials,
@@ -27,7 +21,6 @@ from tvb_ext_rhythms.head._integrals import (
 )
 from tvb_ext_rhythms.head._mesh import Floats, Indices, Mesh
 
-FORMAT_VERSION = 1
 SHELLS = ("inner_skull", "outer_skull", "scalp")
 _BLOCK = 384  # rows per step: short enough for Ctrl-C, long enough for BLAS
 
@@ -78,65 +71,10 @@ def electric_field(inner_skull: Mesh, weights: Floats, positions: Floats) -> Flo
 
 def cached_transfer(shells: Sequence[Mesh], conductivities: Floats) -> Singles:
     """Return `transfer` from the cache, computing and storing it if it is absent or damaged."""
-    path = _cache_file(shells, conductivities)
-    if (matrix := _read(path)) is not None:
-        return matrix
-    with _alone_in(path.parent):  # the workers of a sweep all ask at once
-        if (matrix := _read(path)) is not None:
-            return matrix
-        matrix = transfer(shells, conductivities)
-        try:
-            with writing(path, overwrite=True) as partial:
-                np.savez(partial, version=FORMAT_VERSION, transfer=matrix)
-        except OSError as error:
-            warnings.warn(
-                f"The head could not be cached and will be computed again next time ({error}). "
-                "Set TVB_RHYTHMS_CACHE to a folder that can be written.",
-                stacklevel=2,
-            )
-    return matrix
-
-
-def _read(path: Path) -> Singles | None:
-    try:
-        with path.open("rb") as file, np.load(file) as stored:
-            return stored["transfer"] if stored["version"] == FORMAT_VERSION else None
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-        return None
-
-
-@contextlib.contextmanager
-def _alone_in(folder: Path) -> Iterator[None]:
-    """Wait for whoever else is solving a head, or go ahead if the folder takes no lock.
-
-    SQLite's lock works on every system, and ends with the process that holds it.
-    """
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(OSError, sqlite3.Error):
-            folder.mkdir(parents=True, exist_ok=True)
-            lock = sqlite3.connect(folder.with_suffix(".lock"), timeout=0.2)
-            stack.callback(lock.close)
-            while not _taken(lock):
-                pass  # each try waits briefly, so that Ctrl-C is heard
-        yield
-
-
-def _taken(lock: sqlite3.Connection) -> bool:
-    try:
-        lock.execute("BEGIN IMMEDIATE")
-    except sqlite3.OperationalError as error:
-        if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-            raise
-        return False
-    return True
-
-
-def _cache_file(shells: Sequence[Mesh], conductivities: Floats) -> Path:
-    digest = hashlib.sha256(conductivities.tobytes())
-    for shell in shells:
-        digest.update(np.rint(shell.vertices * 1e3).astype(np.int64).tobytes())
-        digest.update(shell.triangles.astype(np.int64).tobytes())
-    return cache_folder() / "heads" / f"bem-v{FORMAT_VERSION}-{digest.hexdigest()[:16]}.npz"
+    key = [conductivities, *(shell.vertices for shell in shells)]
+    key += [shell.triangles for shell in shells]
+    stored = cached("bem", key, lambda: {"transfer": transfer(shells, conductivities)})
+    return stored["transfer"]
 
 
 def transfer(shells: Sequence[Mesh], conductivities: Floats) -> Singles:
