@@ -1,5 +1,7 @@
 """Saving EEG in the formats that EEG software reads."""
 
+import errno
+from pathlib import Path
 from typing import Any
 
 import mne
@@ -39,11 +41,26 @@ def save_eeg(
     with writing(target, overwrite) as partial:
         if target.suffix == ".edf":
             _check_edf(raw)
-            mne.export.export_raw(partial, raw, physical_range="channelwise", verbose="warning")
+            _write_edf(raw, partial)
         elif raw.n_times * len(raw.ch_names) * 4 > 2e9:  # MNE would split it over several files
             raise ValueError("The EEG is too large for one FIF file. Use io.to_mne(ts).save(path).")
         else:
             raw.save(partial, verbose="error")
+
+
+def _write_edf(raw: Any, path: Path) -> None:
+    """Write EDF through NumPy, which on a full disk gives no cause, or no error at all."""
+    try:
+        mne.export.export_raw(path, raw, physical_range="channelwise", verbose="warning")
+    except OSError as error:
+        raise OSError(error.errno or errno.ENOSPC, str(error)) from error
+    with path.open("rb") as file:
+        header = file.read(256)
+        n_records, n_signals = int(header[236:244]), int(header[252:256])
+        file.seek(256 + 216 * n_signals)
+        per_record = sum(int(file.read(8)) for _ in range(n_signals))
+    if path.stat().st_size < 256 * (1 + n_signals) + 2 * n_records * per_record:
+        raise OSError(errno.ENOSPC, "The file ends early")
 
 
 def _check_edf(raw: Any) -> None:

@@ -3,6 +3,7 @@
 import json
 import warnings
 import zlib
+from functools import partial
 from typing import Any
 
 import h5netcdf
@@ -13,8 +14,9 @@ from tvb.datatypes import connectivity, sensors, time_series
 from tvb.datatypes.time_series import TimeSeries
 
 from tvb_ext_rhythms._utils import series as _series
-from tvb_ext_rhythms._utils.files import PathLike, writing
+from tvb_ext_rhythms._utils.files import PathLike, writing_stream
 from tvb_ext_rhythms.io._content import Refused, existing, parsing, reading
+from tvb_ext_rhythms.io._hdf5_output import write_hdf5
 
 _FORMAT = "tvb-ext-rhythms time series"
 _VERSION = 1
@@ -51,6 +53,11 @@ def save(ts: TimeSeries, path: PathLike, overwrite: bool = False) -> None:
     overwrite : bool
         Replace a file that exists.
 
+    Raises
+    ------
+    OSError
+        If the disk is full or the name is taken. No file is then written or changed.
+
     See Also
     --------
     load
@@ -67,26 +74,8 @@ def save(ts: TimeSeries, path: PathLike, overwrite: bool = False) -> None:
         raise ValueError(f"There is nothing to save: the data have shape {ts.data.shape}.")
     arrays: dict[str, Any] = {}
     description = json.dumps(_described(ts, "", arrays), default=_plain)
-    with writing(path, overwrite) as partial, h5netcdf.File(partial, "w") as file:
-        # Bytes are stored in place, under HDF5's checksum, which strings are not.
-        file.attrs.update(
-            format=np.bytes_(_FORMAT), format_version=_VERSION, tvb_object=np.bytes_(description)
-        )
-        for name, values in coordinates.items():
-            file.dimensions[name] = len(values)
-            if isinstance(values, list):
-                file.create_variable(name, (name,), h5py.string_dtype())[:] = values
-            else:
-                file.create_variable(name, (name,), data=values)
-        file["time"].attrs.update(long_name="Time", units="ms")
-        data = _write(file, "data", arrays.pop("data"), tuple(coordinates))
-        if "unit" in ts.tags:
-            data.attrs["units"] = str(ts.tags["unit"])
-        group = file.create_group("tvb")
-        for name, array in arrays.items():
-            axes = tuple(f"{name}_{axis}" for axis in range(array.ndim))
-            group.dimensions.update(dict(zip(axes, array.shape, strict=True)))
-            _write(group, name, array, axes)
+    with writing_stream(path, overwrite) as stream:
+        write_hdf5(partial(_write_file, description, coordinates, arrays, ts.tags), stream)
 
 
 def load(path: PathLike) -> TimeSeries:
@@ -152,6 +141,35 @@ def _described(item: HasTraits, prefix: str, arrays: dict[str, Any]) -> dict[str
 
 def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+def _write_file(
+    description: str,
+    coordinates: dict[str, Any],
+    arrays: dict[str, Any],
+    tags: dict[str, Any],
+    stream: Any,
+) -> None:
+    with h5netcdf.File(stream, "w") as file:
+        # Bytes are stored in place, under HDF5's checksum, which strings are not.
+        file.attrs.update(
+            format=np.bytes_(_FORMAT), format_version=_VERSION, tvb_object=np.bytes_(description)
+        )
+        for name, values in coordinates.items():
+            file.dimensions[name] = len(values)
+            if isinstance(values, list):
+                file.create_variable(name, (name,), h5py.string_dtype())[:] = values
+            else:
+                file.create_variable(name, (name,), data=values)
+        file["time"].attrs.update(long_name="Time", units="ms")
+        data = _write(file, "data", arrays.pop("data"), tuple(coordinates))
+        if "unit" in tags:
+            data.attrs["units"] = str(tags["unit"])
+        group = file.create_group("tvb")
+        for name, array in arrays.items():
+            axes = tuple(f"{name}_{axis}" for axis in range(array.ndim))
+            group.dimensions.update(dict(zip(axes, array.shape, strict=True)))
+            _write(group, name, array, axes)
 
 
 def _write(group: Any, name: str, array: Any, axes: tuple[str, ...]) -> Any:

@@ -6,7 +6,7 @@ import zipfile
 from tvb.datatypes.connectivity import Connectivity
 
 from tvb_ext_rhythms import connectome
-from tvb_ext_rhythms._utils.files import PathLike, writing
+from tvb_ext_rhythms._utils.files import PathLike, writing_stream
 from tvb_ext_rhythms._utils.regions import listed
 
 
@@ -39,7 +39,7 @@ def write_connectivity(connectivity: Connectivity, path: PathLike, overwrite: bo
         "cortical": source.cortical,
         "hemispheres": source.hemispheres,
     }
-    with writing(path, overwrite) as partial, zipfile.ZipFile(partial, "w") as archive:
+    with writing_stream(path, overwrite) as stream, zipfile.ZipFile(stream, "w") as archive:
         for name, table in tables.items():
             if table is not None:
                 rows = (table * 1).reshape(len(labels), -1).tolist()  # masks become 0 and 1
