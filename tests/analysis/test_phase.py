@@ -10,7 +10,7 @@ from mne_connectivity import spectral_connectivity_epochs, spectral_connectivity
 from scipy.signal import hilbert
 from scipy.stats import ks_2samp
 
-from tvb_ext_rhythms import analysis
+from tvb_ext_rhythms import analysis, io
 from tvb_ext_rhythms.io import as_time_series
 
 DEFINITIONS = {
@@ -134,3 +134,11 @@ def test_ks_distance_is_scipys_on_the_leading_blocks(n, m):
     with np.errstate(all="ignore"):
         expected = ks_2samp(a[upper], b[upper], method="asymp").statistic
     assert analysis.ks_distance(a, b) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("measure", "name"), [(analysis.plv, "epoch"), (analysis.dfc, "window")])
+def test_the_default_stretch_is_too_short_for_bold(measure, name):
+    bold = io.as_time_series(np.random.default_rng(0).normal(size=(100, 4)), 1 / 0.72)
+    with pytest.warns(UserWarning, match=f"only 6 samples.*{name}=14400"):
+        measure(bold, None)
+    assert np.isfinite(measure(bold, None, **{name: 14400})).all()

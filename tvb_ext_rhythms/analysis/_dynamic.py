@@ -13,7 +13,7 @@ from tvb_ext_rhythms._utils.signal import Array, Length, Signal, labelled, read_
 from tvb_ext_rhythms._utils.text import listing
 from tvb_ext_rhythms.analysis._bands import check_cycles, describe, fir_filtered
 from tvb_ext_rhythms.analysis._fc import correlation
-from tvb_ext_rhythms.analysis._phase import EPOCH, in_windows, locking
+from tvb_ext_rhythms.analysis._phase import EPOCH, in_windows, locking, warn_of_few_samples
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries
@@ -104,6 +104,7 @@ def _sliding_pairs(
             f"{length * signal.period:g} ms. Shorten window or step, or record for longer."
         )
     check_cycles("window", length, band, signal.rate)
+    warn_of_few_samples("window", length, signal, stacklevel=4)
     upper = np.triu_indices(len(signal.labels), 1)
     filtered = fir_filtered(signal, band, np.float32)
     matrices = in_windows(locking, filtered[..., :-1], length, stride)

@@ -1,5 +1,6 @@
 """Phase connectivity: locking value, lag index and weighted lag index."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Literal
 
@@ -29,6 +30,7 @@ Over = Literal["time", "trials"]
 # From the real and imaginary parts of analytic signals, (n_channels, n_samples), to a matrix.
 Measure = Callable[[Array, Array], Array]
 
+_FEWEST_PHASES = 20  # independent ones, which have a PLV of 0.2 by chance
 EPOCH = 4000.0
 
 
@@ -110,6 +112,7 @@ def pli(
     if band is not None or over != "time":
         raise ValueError("method='goldman' works on the raw signal over time. Drop band and over.")
     length = signal.samples("epoch", epoch, EPOCH)
+    warn_of_few_samples("epoch", length, signal, stacklevel=3)
     values = _mean(in_windows(_unwrapped_lag_index, signal.data, length, length))
     return signal.matrix(values, "pli", "PLI as Goldman et al. published it")
 
@@ -158,6 +161,17 @@ def locking(real: Array, imag: Array) -> Array:
     return np.minimum(result, 1)
 
 
+def warn_of_few_samples(name: str, length: int, signal: Signal, stacklevel: int) -> None:
+    """Warn of stretches too short to tell locking from chance, as the defaults are for BOLD."""
+    if length < min(_FEWEST_PHASES, signal.n_times):
+        warnings.warn(
+            f"Each {name} holds only {length} samples at {signal.rate:.3g} Hz, so unrelated "
+            f"signals will look locked. Pass {name}={np.ceil(_FEWEST_PHASES * signal.period):.0f} "
+            "(ms) or more.",
+            stacklevel=stacklevel,
+        )
+
+
 def _connectivity(
     measure: Measure,
     signal: Signal,
@@ -171,6 +185,7 @@ def _connectivity(
         length = signal.samples("epoch", epoch, EPOCH)
         filtered = fir_filtered(signal, band, dtype)
         check_cycles("epoch", length, band, signal.rate)
+        warn_of_few_samples("epoch", length, signal, stacklevel=4)
         return _mean(in_windows(measure, filtered, length, length)), {}
     if len(signal.data) < 2:
         raise ValueError(

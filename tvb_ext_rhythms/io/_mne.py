@@ -16,6 +16,7 @@ from tvb_ext_rhythms._utils import series as _series
 from tvb_ext_rhythms._utils.channels import FIFF_UNITS, TAGS, pick_channels, saved_tags, unit_of
 from tvb_ext_rhythms._utils.checks import check_option
 from tvb_ext_rhythms._utils.electrodes import HEAD_FRAME, montage_for
+from tvb_ext_rhythms.io._annotations import warn_of_annotations
 from tvb_ext_rhythms.io._arrays import as_time_series
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
@@ -131,7 +132,7 @@ def from_mne(instance: Any, picks: Any = None) -> TimeSeries:
     start = instance.times[0]
     if isinstance(instance, mne.io.BaseRaw):
         start += instance.first_time
-        _warn_of_bad_stretches(instance)
+    warn_of_annotations(instance)
     ts = as_time_series(data.T, info["sfreq"], labels, 1000 * start)
 
     types = set(info.get_channel_types(chosen))
@@ -182,13 +183,3 @@ def _as_eeg(ts: TimeSeries, labels: list[str], metres: NDArray[np.float64]) -> T
     eeg = TimeSeriesEEG(sensors=sensors, **{name: getattr(ts, name) for name in shared})
     eeg.configure()
     return eeg
-
-
-def _warn_of_bad_stretches(raw: Any) -> None:
-    marks = zip(raw.annotations.description, raw.annotations.duration, strict=True)
-    if bad := [duration for text, duration in marks if text.lower().startswith("bad")]:
-        warnings.warn(
-            f"The {sum(bad):g} s annotated as bad are kept, since a TimeSeries has no gaps. To "
-            "leave them out, convert mne.make_fixed_length_epochs(raw, duration) instead.",
-            stacklevel=3,
-        )
