@@ -1,7 +1,7 @@
 import pytest
 
 from tvb_ext_rhythms import head
-from tvb_ext_rhythms.head._default import icosphere
+from tvb_ext_rhythms.head._template import icosphere
 
 RADII = {"inner_skull": 80.0, "outer_skull": 85.0, "scalp": 92.0}
 DIRECTIONS = {

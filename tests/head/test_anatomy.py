@@ -6,7 +6,7 @@ import pytest
 from mne.io.constants import FIFF
 
 from tvb_ext_rhythms.head import Head, Montage, regional_means
-from tvb_ext_rhythms.head._default import icosphere
+from tvb_ext_rhythms.head._template import icosphere
 
 pytestmark = pytest.mark.usefixtures("empty_cache")
 

@@ -10,8 +10,8 @@ from mne.io.constants import FIFF
 from numpy.polynomial import legendre
 
 from tvb_ext_rhythms.head import Head, Montage, _bem
-from tvb_ext_rhythms.head._default import icosphere
 from tvb_ext_rhythms.head._mesh import unit
+from tvb_ext_rhythms.head._template import icosphere
 
 pytestmark = pytest.mark.usefixtures("empty_cache")
 PAIR = {"right": 1.0, "left": -1.0}

@@ -1,4 +1,6 @@
 from ._default import default_head as default_head
+from ._fsaverage import fsaverage as fsaverage
+from ._fsaverage import head_for as head_for
 from ._head import Head as Head
 from ._head import regional_means as regional_means
 from ._montage import Montage as Montage

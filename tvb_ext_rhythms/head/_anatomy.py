@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
+from tvb_ext_rhythms._utils import region_names
 from tvb_ext_rhythms._utils.checks import finite_array
-from tvb_ext_rhythms.head import _names
 from tvb_ext_rhythms.head._bem import SHELLS, count_outside
 from tvb_ext_rhythms.head._conductors import Cortex, Shells, Table
 from tvb_ext_rhythms.head._mesh import Floats, Mesh, check_points
@@ -145,7 +145,7 @@ def _source_names(spaces: mne.SourceSpaces, labels: Sequence[mne.Label]) -> list
     used = dict(zip(("lh", "rh"), (space["vertno"] for space in spaces), strict=True))
     names = {side: np.full(len(vertices), "", object) for side, vertices in used.items()}
     for label in labels:
-        if _names.is_medial_wall(label.name):
+        if region_names.is_medial_wall(label.name):
             continue
         inside = np.isin(used[label.hemi], label.vertices)
         if not inside.any():

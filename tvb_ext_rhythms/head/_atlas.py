@@ -2,16 +2,16 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 from tvb.datatypes.connectivity import Connectivity
 
+from tvb_ext_rhythms._utils import region_names
 from tvb_ext_rhythms._utils.checks import suggestion
 from tvb_ext_rhythms._utils.text import listing
-from tvb_ext_rhythms.head import _names
 from tvb_ext_rhythms.head._mesh import Floats, Indices
 
 Network: TypeAlias = Connectivity | Sequence[str]
@@ -37,7 +37,7 @@ class Atlas:
 
     labels: list[str]
     groups: Indices
-    spellings: dict[str, str] = field(default_factory=lambda: _names.DESIKAN_KILLIANY)
+    spellings: dict[str, str] = field(default_factory=lambda: region_names.DESIKAN_KILLIANY)
 
     @classmethod
     def from_names(cls, regions: Any, n_sources: int) -> "Atlas":
@@ -53,16 +53,35 @@ class Atlas:
 
     def find(self, labels: Sequence[str]) -> Indices:
         """Return the position of each label in the atlas, or -1."""
-        exact = {label: index for index, label in enumerate(self.labels)}
-        loose = {_names.key(label, self.spellings): index for label, index in exact.items()}
-        return np.array(
-            [exact.get(name, loose.get(_names.key(name, self.spellings), -1)) for name in labels],
-            dtype=np.intp,
-        )
+        places = np.full(len(labels), -1, dtype=np.intp)
+        loose = partial(region_names.key, spellings=self.spellings)
+        for spell in (str, region_names.cased_key, loose):
+            if len(missing := np.flatnonzero(places < 0)) == 0:
+                break
+            known: dict[str, int] = {}
+            for index, spelling in enumerate(map(spell, self.labels)):
+                known[spelling] = -1 if spelling in known else index  # shared, so it tells nothing
+            places[missing] = [known.get(spell(labels[index]), -1) for index in missing]
+        return places
+
+    def off_cortex(self, labels: Sequence[str]) -> Floats:
+        """Return the centre of each label that the atlas has off the cortex, and NaN for others."""
+        return np.full((len(labels), 3), np.nan)
 
     def total(self, values: Floats) -> Floats:
         """Return the sum over each region of one value per source."""
         return np.bincount(self.groups + 1, values, len(self.labels) + 1)[1:].astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class VolumeAtlas(Atlas):
+    """An atlas made from a volume, which also gives the centres of its deep regions."""
+
+    deep: dict[str, Floats] = field(default_factory=dict)
+
+    def off_cortex(self, labels: Sequence[str]) -> Floats:
+        places = Atlas(list(self.deep), np.arange(len(self.deep))).find(labels)
+        return np.array([*self.deep.values(), [np.nan] * 3])[places]
 
 
 def match(
@@ -76,11 +95,8 @@ def match(
     labels, cortical = labels_and_cortical(atlases[0].labels if network is None else network)
     atlas = max(atlases, key=lambda candidate: int((candidate.find(labels) >= 0).sum()))
     places = np.where(cortical, atlas.find(labels), -1)
-    lost = [
-        label
-        for label, place, is_cortical in zip(labels, places, cortical, strict=True)
-        if place < 0 and is_cortical and not _names.is_outside_cortex(label)
-    ]
+    unplaced = np.flatnonzero(cortical & (places < 0) & np.isnan(atlas.off_cortex(labels)[:, 0]))
+    lost = [labels[i] for i in unplaced if not region_names.is_outside_cortex(labels[i])]
     if lost:
         hint = f" {suggestion(lost[0], atlas.labels)}" if len(lost) < len(labels) / 2 else ""
         raise ValueError(
@@ -91,14 +107,3 @@ def match(
     if (places < 0).all():
         raise ValueError(f"None of the {len(labels)} regions is on the cortex. {remedy}")
     return atlas, labels, places
-
-
-def nearest_centres(
-    positions: Floats, source_is_right: NDArray[np.bool_], centres: Floats, is_right: Any
-) -> Indices:
-    """Return for each source the nearest centre in its own hemisphere, or -1 if it has none."""
-    far = 1e4  # a fourth coordinate keeps the hemispheres apart
-    distances, groups = KDTree(np.column_stack([centres, far * is_right])).query(
-        np.column_stack([positions, far * source_is_right])
-    )
-    return np.where(distances < far, groups, -1)

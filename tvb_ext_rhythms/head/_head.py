@@ -5,19 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial.distance import cdist
 from tvb.datatypes.connectivity import Connectivity
 
+from tvb_ext_rhythms import connectome
 from tvb_ext_rhythms._utils.checks import check_option
 from tvb_ext_rhythms._utils.electrodes import TEN_TWENTY
-from tvb_ext_rhythms.head import _anatomy, _names
+from tvb_ext_rhythms._utils.text import listing
+from tvb_ext_rhythms.head import _anatomy, _centres
 from tvb_ext_rhythms.head._atlas import (
     Atlas,
     Network,
-    labels_and_cortical,
     match,
-    nearest_centres,
 )
 from tvb_ext_rhythms.head._conductors import Shells, Table
 from tvb_ext_rhythms.head._mesh import Floats, Indices
@@ -29,16 +29,16 @@ if TYPE_CHECKING:
 Surface = tuple[ArrayLike, ArrayLike]
 
 _OTHER_ATLASES = (
-    "The default head knows Desikan-Killiany and TVB's Regional Map names. For another atlas, "
-    "pass head=default_head().with_centres(connectivity) if its centres are in MNI space, or "
-    "your own anatomy as head=Head.from_forward(forward, labels)."
+    "For an atlas that this head lacks, pass head=fsaverage() or head=fsaverage(its files), or "
+    "use with_centres(connectivity) if its centres are in the head's frame, or your own anatomy "
+    "as head=Head.from_forward(forward, labels)."
 )
 
 
 class Head:
     """A cortex in a conducting head, with named electrodes on the scalp.
 
-    Get one from `default_head`, `Head.from_forward` or `Head.from_surfaces`.
+    Get one from `fsaverage`, `default_head`, `Head.from_forward` or `Head.from_surfaces`.
 
     Methods that take a `connectivity` (or a list of its labels) find its regions by name, in any
     order, and answer in its order. Subcortical regions get zero. Without one they use `regions`.
@@ -122,41 +122,71 @@ class Head:
         -------
         Head
         """
-        return Head(self._conductor, [Atlas.from_names(regions, len(self.vertices))])
+        return self._with_atlas(Atlas.from_names(regions, len(self.vertices)))
 
     def with_centres(self, connectivity: Connectivity) -> "Head":
         """Return this head with each vertex given to the nearest cortical region's centre.
 
-        This fits any atlas, roughly: borders fall midway between centres, not along sulci.
+        This fits any atlas, roughly: borders fall midway between centres, not along sulci. A
+        centre that lies more than 10 mm from any cortex is reported.
 
         Parameters
         ----------
         connectivity : Connectivity
-            With `centres` in the frame of `vertices`: MNI (mm) for the default head.
+            With `centres` in the frame of `vertices`: MNI (mm) for the template heads.
 
         Returns
         -------
         Head
         """
-        labels, cortical = labels_and_cortical(connectivity)
-        cortical = cortical & [not _names.is_outside_cortex(label) for label in labels]
-        if not cortical.any():
-            raise ValueError(f"None of the {len(labels)} regions is on the cortex.")
-        names, centres = np.array(labels)[cortical], connectivity.centres[cortical]
-        sides = np.array([_names.side(name) for name in names])
-        distances, closest = KDTree(self.vertices).query(centres)
-        if distances.max() > 25 or (sides * centres[:, 0] < -5).any() or np.ptp(centres) < 5:
+        regions = _centres.nearest_regions(self.vertices, self._is_cortex, connectivity)
+        return self.with_regions(regions)
+
+    def centres(self, connectivity: Network | None = None) -> xr.DataArray:
+        """Return the centre (mm) of each region, in the frame of `vertices`.
+
+        `fsaverage` also knows deep structures, and gives each part of one, such as a nucleus of
+        the thalamus, the centre of the whole. Other regions off the cortex get NaN.
+
+        Parameters
+        ----------
+        connectivity : Connectivity or list of str, optional
+            The regions wanted.
+
+        Returns
+        -------
+        DataArray, dims (region, axis)
+        """
+        atlas, labels, places = self._match(connectivity)
+        on_cortex = _centres.region_centres(self._cortex, atlas)[places]
+        centres = np.where(places[:, None] < 0, atlas.off_cortex(labels), on_cortex)
+        for index in np.flatnonzero(np.isnan(centres[:, 0])):
+            centres[index] = self._deep_centre(labels[index])
+        coordinates = {"region": labels, "axis": ["x", "y", "z"]}
+        return xr.DataArray(centres, coordinates, name="centre", attrs={"units": "mm"})
+
+    def place(self, connectivity: Connectivity, *, straight_lengths: bool = False) -> Connectivity:
+        """Return a copy of a connectivity with this head's `centres`.
+
+        Parameters
+        ----------
+        connectivity : Connectivity
+        straight_lengths : bool
+            Also replace the tract lengths by the distances between the centres. Real tracts
+            curve, so these give shorter delays.
+
+        Returns
+        -------
+        Connectivity
+        """
+        centres = self.centres(connectivity)
+        if len(unknown := centres["region"].values[np.isnan(centres.values[:, 0])]):
             raise ValueError(
-                "The connectivity's centres do not lie on this head's cortex, each on its own "
-                "side. Give them in mm, with x to the right, y to the front and z up "
-                "(MNI space for the default head)."
+                f"No centre is known for {listing(unknown)}. Drop them, or fill in the gaps of "
+                "Head.centres and pass it to connectome.copy."
             )
-        is_right = np.where(sides, sides, centres[:, 0]) > 0
-        groups = nearest_centres(self.vertices, self.vertices[:, 0] > 0, centres, is_right)
-        groups[self._atlases[0].groups < 0] = -1
-        empty = np.setdiff1d(np.arange(len(names)), groups)
-        groups[closest[empty]] = empty
-        return self.with_regions(np.append(names, "")[groups].tolist())
+        lengths = {"lengths": cdist(centres, centres)} if straight_lengths else {}
+        return connectome.copy(connectivity, centres=centres.values, **lengths)
 
     @property
     def electrodes(self) -> dict[str, Floats]:
@@ -172,6 +202,16 @@ class Head:
     def triangles(self) -> Indices | None:
         """The cortex's triangles, shape (n_triangles, 3), if they are known."""
         return None if self._cortex.triangles is None else self._cortex.triangles.copy()
+
+    @property
+    def inflated(self) -> Floats | None:
+        """The `vertices` of the inflated cortex, if it is known. Each side is centred on 0."""
+        return None
+
+    @property
+    def sulcal_depth(self) -> Floats | None:
+        """The depth of each vertex, positive in sulci, if it is known."""
+        return None
 
     @property
     def regions(self) -> list[str]:
@@ -291,6 +331,17 @@ class Head:
         """Whether positions are in MNE's head frame, as those of a Forward's channels are."""
         return isinstance(self._conductor, Table)
 
+    @property
+    def _is_cortex(self) -> NDArray[np.bool_]:
+        """Which vertices are not of the medial wall."""
+        return self._atlases[0].groups >= 0
+
+    def _with_atlas(self, atlas: Atlas) -> "Head":
+        return Head(self._conductor, [atlas])
+
+    def _deep_centre(self, label: str) -> Floats:
+        return np.full(3, np.nan)
+
     def _channels(self, electrodes: str | Iterable[str] | None) -> list[str]:
         known = self._conductor.electrodes
         if electrodes is None:
@@ -314,6 +365,12 @@ class Head:
         if atlas not in self._sums:
             self._sums[atlas] = self._conductor.sum_sources(atlas.groups, len(atlas.labels))
         return self._conductor.lead(contacts, self._sums[atlas])
+
+    def _means(self, values: Floats, network: Network | None) -> tuple[list[str], Floats]:
+        """Return labels and the area-weighted means of one value per vertex; 0 off the cortex."""
+        atlas, labels, places = self._match(network)
+        means = atlas.total(values * self._cortex.areas) / atlas.total(self._cortex.areas)
+        return labels, np.where(places < 0, 0, means[places])
 
     def _mean_fields(self, currents: Floats, network: Network | None) -> tuple[list[str], Floats]:
         """Return labels and regional fields (V/m), a row for each row of `currents` (A)."""

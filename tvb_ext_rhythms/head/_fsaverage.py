@@ -1,0 +1,181 @@
+"""The head of fsaverage, and the choice of a head where the user names none."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from tvb_ext_rhythms._utils.checks import check_option
+from tvb_ext_rhythms._utils.files import PathLike
+from tvb_ext_rhythms.head import _atlas_files, _named_atlases, _template
+from tvb_ext_rhythms.head._anatomy import CONDUCTIVITIES, checked_conductivities
+from tvb_ext_rhythms.head._atlas import Atlas, Network, labels_and_cortical, match
+from tvb_ext_rhythms.head._conductors import Shells
+from tvb_ext_rhythms.head._default import check_head, default_head
+from tvb_ext_rhythms.head._head import Head
+from tvb_ext_rhythms.head._mesh import Floats, Indices
+from tvb_ext_rhythms.head._named_atlases import DESIKAN_KILLIANY, named_atlas
+
+Files = PathLike | Sequence[PathLike]
+
+_OTHER_ATLASES = (
+    "Desikan-Killiany, Schaefer (7 networks), Glasser and TVB's Regional Map are found by name. "
+    "For another atlas, pass head=fsaverage(its files), or "
+    "head=fsaverage().with_centres(connectivity) if its centres are in MNI space, or your own "
+    "anatomy as head=Head.from_forward(forward, labels)."
+)
+_NAME_THE_NUMBERS = (
+    "The atlas names its regions by number. Pass labels=connectivity.region_labels to fsaverage "
+    "if they are in the order of those numbers."
+)
+
+
+def fsaverage(
+    atlas: Files | None = None,
+    *,
+    tissues: int | Files = 5,
+    conductivities: Mapping[str, float] | None = None,
+    labels: Sequence[str] | Mapping[int, str] | None = None,
+) -> Head:
+    """Return FreeSurfer's average head, with real parcels and the electrodes of the 10-05 system.
+
+    Its cortex is fsaverage5: 10,242 vertices a side, the left first. The first field or EEG takes
+    some seconds to solve, and the solution is then kept on disk.
+
+    Parameters
+    ----------
+    atlas : str | path-like | list of path-like | None
+        "desikan_killiany", which is installed; "schaefer_100" (or 200, 300, 400, 1000) or
+        "glasser_360", which are downloaded once; the .annot or .label.gii files of both
+        hemispheres on fsaverage; or a NIfTI volume in MNI space. None finds one of the named
+        atlases from the labels of each connectome that the head meets.
+    tissues : 5 | 3 | path-like | list of path-like
+        What the current of electrodes flows through: scalp, skull, fluid, grey and white matter,
+        as in Merlet et al. 2013; three shells; or tissue labels in MNI space, as
+        `Head.with_tissues` takes them. EEG, MEG and coils always use the shells.
+    conductivities : dict, optional
+        Values (S/m) for any of "scalp", "skull", "csf", "grey" and "white". The brain of the
+        shells conducts as grey matter.
+    labels : list of str | dict, optional
+        For a NIfTI atlas: its regions' names, in the order of their numbers or by number. By
+        default the numbers are the names.
+
+    Returns
+    -------
+    Head
+
+    Examples
+    --------
+    >>> fsaverage().regions[:2]
+    ['l_bankssts', 'l_caudalanteriorcingulate']
+    """
+    return _shared(
+        _read(atlas, labels),
+        tissues,
+        tuple(checked_conductivities(conductivities or CONDUCTIVITIES)),
+    )
+
+
+def head_for(connectivity: Network | None) -> Head:
+    """Return the head that a connectome gets wherever `head` is None.
+
+    That is `default_head()` for TVB's Regional Map ("tvb76", "tvb96"), and `fsaverage()` for any
+    other atlas.
+
+    Parameters
+    ----------
+    connectivity : Connectivity | list of str | None
+        None gives `default_head()`.
+
+    Returns
+    -------
+    Head
+    """
+    if connectivity is None:
+        return default_head()
+    counts = _named_atlases.count_known(labels_and_cortical(connectivity)[0])
+    return default_head() if 0 < counts["regional_map"] == max(counts.values()) else fsaverage()
+
+
+def chosen_head(head: Head | None, network: Network | None) -> Head:
+    """Return `head`, or for `None` the one that fits a network."""
+    return head_for(network) if head is None else check_head(head)
+
+
+class Fsaverage(Head):
+    """A head whose anatomy is installed, so that its pickle need hold only its settings."""
+
+    def __init__(self, atlas: str | Atlas | None, tissues: Any, conductivities: Any) -> None:
+        self._settings = atlas, tissues, conductivities
+        own = atlas if isinstance(atlas, Atlas) else named_atlas(atlas or DESIKAN_KILLIANY)
+        super().__init__(_shells(conductivities), [own])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _shared, self._settings
+
+    @property
+    def inflated(self) -> Floats:
+        return _template.surface("inflated").vertices.copy()
+
+    @property
+    def sulcal_depth(self) -> Floats:
+        return _template.sulcal_depth().copy()
+
+    @property
+    def _is_cortex(self) -> Any:
+        return named_atlas(DESIKAN_KILLIANY).groups >= 0
+
+    def _with_atlas(self, atlas: Atlas) -> Head:
+        return Fsaverage(atlas, *self._settings[1:])
+
+    def _match(self, network: Network | None) -> tuple[Atlas, list[str], Indices]:
+        if self._settings[0] is None and network is not None:
+            labels, cortical = labels_and_cortical(network)
+            network = labels if cortical.all() else network  # an iterator is read only once
+            name = _named_atlases.atlas_name(np.compress(cortical, labels).tolist())
+            return match([named_atlas(name)], network, _OTHER_ATLASES)
+        numbered = all(map(str.isdecimal, self.regions))
+        return match(self._atlases, network, _NAME_THE_NUMBERS if numbered else _OTHER_ATLASES)
+
+    def _deep_centre(self, label: str) -> Floats:
+        return _named_atlases.deep_centre(label)
+
+
+@lru_cache(maxsize=8)
+def _shared(atlas: str | Atlas | None, tissues: Any, conductivities: Any) -> Head:
+    """Return the one head of these settings, with what it has solved. Pickles name this."""
+    return Fsaverage(atlas, tissues, conductivities)
+
+
+@lru_cache(maxsize=4)
+def _shells(conductivities: tuple[float, ...]) -> Shells:
+    return Shells(
+        _template.cortex(), _template.electrodes(), _template.shells(), np.array(conductivities)
+    )
+
+
+def _read(atlas: Any, labels: Any) -> str | Atlas | None:
+    """Return an atlas's name in its one spelling, or the atlas that files hold."""
+    files = list(atlas) if isinstance(atlas, list | tuple) else [atlas]
+    endings = [str(file).lower() for file in files]
+    if len(files) == 1 and endings[0].endswith(_atlas_files.VOLUME_ENDINGS):
+        is_cortex = named_atlas(DESIKAN_KILLIANY).groups >= 0
+        return _atlas_files.read_volume_atlas(_atlas_files.existing(files[0]), labels, is_cortex)
+    if labels is not None:
+        raise ValueError("labels is for an atlas in a NIfTI volume. Others hold their own names.")
+    if atlas is None:
+        return None
+    if files and all(name.endswith(_atlas_files.SURFACE_ENDINGS) for name in endings):
+        return _atlas_files.read_surface_atlas([_atlas_files.existing(file) for file in files])
+    if isinstance(atlas, str) and "." not in atlas:
+        name = "_".join(re.findall(r"[a-z]+|\d+", atlas.lower()))
+        return check_option("atlas", _named_atlases.ALIASES.get(name, name), _named_atlases.NAMES)
+    kind = ValueError if all(isinstance(file, str | os.PathLike) for file in files) else TypeError
+    raise kind(
+        "atlas must be a name such as 'schaefer_100', the .annot or .label.gii files of both "
+        f"hemispheres, or one NIfTI volume, got {atlas!r}. With None, the head finds the atlas "
+        "from a connectome's labels."
+    )
