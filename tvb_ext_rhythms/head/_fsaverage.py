@@ -74,7 +74,7 @@ def fsaverage(
     """
     return _shared(
         _read(atlas, labels),
-        tissues,
+        tissues,  # type: ignore[arg-type]
         tuple(checked_conductivities(conductivities or CONDUCTIVITIES)),
     )
 
