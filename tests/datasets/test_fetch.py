@@ -15,6 +15,9 @@ NAME, CONTENT = "cabrera_2023/DATA/example.txt", b"published"
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests.append(self.path)
+        if self.server.faults:
+            self.server.faults.pop(0)(self)
+            return
         self.send_response(self.server.status)
         self.end_headers()
         self.wfile.write(self.server.content)
@@ -27,6 +30,8 @@ class Handler(BaseHTTPRequestHandler):
 def server(tmp_path, monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests, server.status, server.content = [], 200, CONTENT
+        server.faults = []
+        monkeypatch.setattr(_fetch, "_PAUSES", (0, 0))
         monkeypatch.setattr(_fetch, "_GITHUB", f"http://127.0.0.1:{server.server_port}/")
         monkeypatch.setitem(_fetch.registry(), NAME, hashlib.sha256(CONTENT).hexdigest())
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -69,6 +74,45 @@ def test_a_failed_download_leaves_nothing_and_names_the_remedy(server, tmp_path,
     with pytest.raises(datasets.DataUnavailable, match=r"(?s)download failed.*TVB_RHYTHMS_DATA"):
         _fetch.fetch(NAME)
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+
+def hang_up(handler):
+    pass
+
+
+def be_busy(handler):
+    handler.send_error(503)
+
+
+def break_off(handler):
+    handler.send_response(200)
+    handler.send_header("Content-Length", len(CONTENT))
+    handler.end_headers()
+    handler.wfile.write(CONTENT[:3])
+
+
+@pytest.mark.parametrize("fault", [hang_up, be_busy, break_off])
+def test_a_download_is_tried_three_times(server, fault):
+    server.faults = [fault] * 5
+    with pytest.raises(datasets.DataUnavailable, match="download failed"):
+        _fetch.fetch(NAME)
+    assert len(server.requests) == 3
+    assert _fetch.fetch(NAME).read_bytes() == CONTENT
+
+
+def test_a_file_that_is_not_published_is_asked_for_once(server):
+    server.status = 404
+    with pytest.raises(datasets.DataUnavailable, match="404"):
+        _fetch.fetch(NAME)
+    assert len(server.requests) == 1
+
+
+def test_a_cache_that_cannot_be_written_is_bypassed(server, tmp_path):
+    (tmp_path / "cache").write_text("a file, which not even root can use as a folder")
+    for _ in range(2):
+        with pytest.warns(RuntimeWarning, match="Set TVB_RHYTHMS_CACHE"):
+            assert _fetch.fetch(NAME).read_bytes() == CONTENT
+    assert len(server.requests) == 1
 
 
 def test_offline_nothing_is_requested(server, monkeypatch):
