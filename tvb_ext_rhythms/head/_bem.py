@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import linalg
+from scipy import linalg, sparse
 
 from tvb_ext_rhythms._utils.progress import progress_bar
 from tvb_ext_rhythms.head._cache import cached
@@ -71,10 +71,9 @@ def electric_field(inner_skull: Mesh, weights: Floats, positions: Floats) -> Flo
 
 def cached_transfer(shells: Sequence[Mesh], conductivities: Floats) -> Singles:
     """Return `transfer` from the cache, computing and storing it if it is absent or damaged."""
-    key = [conductivities, *(shell.vertices for shell in shells)]
-    key += [shell.triangles for shell in shells]
-    stored = cached("bem", key, lambda: {"transfer": transfer(shells, conductivities)})
-    return stored["transfer"]
+    meshes = [part for shell in shells for part in (shell.vertices, shell.triangles)]
+    key = [conductivities, *meshes]
+    return cached("bem", key, lambda: {"transfer": transfer(shells, conductivities)})["transfer"]
 
 
 def transfer(shells: Sequence[Mesh], conductivities: Floats) -> Singles:
@@ -114,9 +113,21 @@ def transfer(shells: Sequence[Mesh], conductivities: Floats) -> Singles:
             progress.update()
         remainder = _solve(system[n_hidden:, n_hidden:n_all], system[n_hidden:, n_all:])
         progress.update()
-        _, interpolation, areas = shells[0].quadrature
-        mass = (interpolation.T @ (interpolation * areas[:, None])).astype(np.float32)
+        mass = _mass(shells[0]).astype(np.float32)
         return np.ascontiguousarray(_solve((mass @ isolated).T, remainder.T).T)
+
+
+def insulated(inner_skull: Mesh) -> Floats:
+    """Return the matrix that takes a bare brain's surface potential to `dipole_potentials`."""
+    count = len(inner_skull.vertices)
+    angles = np.vstack([_double_layer([inner_skull], 0, block) for block in _blocks(count)])
+    return _mass(inner_skull) @ (np.eye(count) / 2 - angles + 1 / count)
+
+
+def _mass(surface: Mesh) -> sparse.csr_array:
+    """Return the integral of the product of each two hat functions."""
+    _, interpolation, areas = surface.quadrature
+    return interpolation.T @ (interpolation * areas[:, None])
 
 
 def _solve(matrix: Singles, right: Singles) -> Singles:
