@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tvb_ext_rhythms._utils.electrode_names import are_sites, lookalikes
+
 T = TypeVar("T")
 
 Regions = str | int | Sequence[str] | Sequence[int] | NDArray[Any]
@@ -25,7 +27,9 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     """Return a sentence that offers the nearest known names, or lists some of them."""
     names = [str(candidate) for candidate in known]
     same = [candidate for candidate in names if candidate.lower() == str(name).lower()]
-    if nearest := same or difflib.get_close_matches(str(name), names):
+    # Among electrodes a similar name is another place on the head.
+    similar = lookalikes if are_sites(names) else difflib.get_close_matches
+    if nearest := same or similar(str(name), names):
         return f"Did you mean {' or '.join(map(repr, nearest))}?"
     more = f" and {len(names) - 12} more" if len(names) > 12 else ""
     return f"Choose from {', '.join(map(repr, names[:12]))}{more}."

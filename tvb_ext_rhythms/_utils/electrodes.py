@@ -8,13 +8,14 @@ import mne
 import numpy as np
 from numpy.typing import NDArray
 
+from tvb_ext_rhythms._utils.electrode_names import electrode_key
+
 HEAD_FRAME = "MNE head"
 TEN_TWENTY = (
     *("Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz"),
     *("C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"),
 )
 _FEWEST_LANDMARKS = 8
-_OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 
 def montage_for(labels: list[str], sensors: Any) -> Any:
@@ -31,7 +32,7 @@ def montage_for(labels: list[str], sensors: Any) -> Any:
     if located.any() and sensors.tags.get("frame") == HEAD_FRAME:
         positions, fiducials = np.where(located[:, None], own / 1000, np.nan), {}
     else:
-        positions = np.array([_look_up(label, template) for label in labels])
+        positions = np.array([template.get(electrode_key(name), [np.nan] * 3) for name in labels])
         named = np.isfinite(positions).all(axis=1)
         homogeneous = np.column_stack([own, np.ones(len(own))])
         if (landmarks := named & located).sum() >= _FEWEST_LANDMARKS:
@@ -50,24 +51,11 @@ def montage_for(labels: list[str], sensors: Any) -> Any:
     return mne.channels.make_dig_montage(known, coord_frame="head", **fiducials) if known else None
 
 
-def electrode_key(name: str) -> str:
-    """Return what the spellings of an electrode's name share, in any case, old or new."""
-    lower = name.strip().lower()
-    return _OLD_NAMES.get(lower, lower)
-
-
 def ten_five() -> Any:
     """Return MNE's 10-05 montage in the frame of fsaverage."""
     # Before 1.13, MNE has these positions only from another head in the same frame, Colin27.
     fitted = "fsaverage_1005" in mne.channels.get_builtin_montages()
     return mne.channels.make_standard_montage("fsaverage_1005" if fitted else "standard_1005")
-
-
-def _look_up(label: str, template: dict[str, NDArray[np.float64]]) -> NDArray[np.float64]:
-    for name in label.split("/"):  # TVB writes "T8/T4"
-        if (name := electrode_key(name)) in template:
-            return template[name]
-    return np.full(3, np.nan)
 
 
 @functools.cache

@@ -11,3 +11,4 @@ from ._stimulation import tes as tes
 from ._stimulation import tes_from_field as tes_from_field
 from ._tms import tms as tms
 from .eeg import ScalpEEG as ScalpEEG
+from .meg import MEG as MEG

@@ -3,15 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import mne
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.spatial import KDTree
 
-from tvb_ext_rhythms._utils import region_names
 from tvb_ext_rhythms._utils.checks import finite_array
 from tvb_ext_rhythms.head._bem import SHELLS, count_outside
-from tvb_ext_rhythms.head._conductors import Cortex, Shells, Table
+from tvb_ext_rhythms.head._conductors import Cortex, Shells
 from tvb_ext_rhythms.head._mesh import Floats, Mesh, check_points
 
 CONDUCTIVITIES = (0.33, 0.008, 0.33)  # brain, skull, scalp (S/m), as in Merlet et al. 2013
@@ -90,70 +87,3 @@ def on_scalp(electrodes: Mapping[str, ArrayLike], scalp: Mesh) -> dict[str, Floa
             f"the scalp. {_ONE_FRAME}"
         )
     return dict(zip(map(str, electrodes), snapped, strict=True))
-
-
-def read_forward(
-    forward: mne.Forward, labels: Sequence[Any], areas: ArrayLike | None
-) -> tuple[Table, Sequence[str | None]]:
-    """Return the EEG lead field of a Forward's normal dipoles, and each source's region."""
-    if not isinstance(forward, mne.Forward):
-        raise TypeError(f"forward must be an mne.Forward, got {type(forward).__name__}.")
-    if forward["src"].kind not in ("surface", "discrete"):
-        raise ValueError(
-            f"The Forward's source space is of kind {forward['src'].kind!r}, whose sources have no "
-            "normals. Use a surface source space."
-        )
-    info = forward["info"]
-    channels = {
-        channel["ch_name"]: channel["loc"][:3] * 1e3
-        for index, channel in enumerate(info["chs"])
-        if mne.channel_type(info, index) == "eeg" and channel["ch_name"] not in info["bads"]
-    }
-    if len(channels) < 2:
-        raise ValueError("The Forward needs two EEG channels or more. Compute it with eeg=True.")
-    fixed = mne.convert_forward_solution(forward, surf_ori=True, force_fixed=True, verbose="error")
-    rows = [fixed["sol"]["row_names"].index(name) for name in channels]
-    spaces = fixed["src"]
-    if areas is None:
-        areas = np.concatenate([_source_areas(space) for space in spaces])
-    cortex = Cortex(
-        fixed["source_rr"] * 1e3, fixed["source_nn"], checked_areas(areas, fixed["nsource"])
-    )
-    table = Table(cortex, channels, finite_array("The Forward's gain", fixed["sol"]["data"][rows]))
-    if len(labels) and all(isinstance(label, mne.Label) for label in labels):
-        return table, _source_names(spaces, labels)
-    if len(labels) > fixed["nsource"]:
-        raise ValueError(
-            f"labels has {len(labels)} names but the Forward has {fixed['nsource']} sources. MNE "
-            "drops sources that lie outside the inner skull, or nearer to it than mindist."
-        )
-    return table, labels
-
-
-def _source_areas(space: dict[str, Any]) -> Floats:
-    """Return the area (mm²) of the surface that is nearest to each source in use."""
-    if space["type"] != "surf":
-        return np.ones(space["nuse"])
-    sheet = Mesh(space["rr"] * 1e3, space["tris"])
-    owners = KDTree(sheet.vertices[space["vertno"]]).query(sheet.vertices)[1]
-    return np.bincount(owners, sheet.vertex_areas, space["nuse"]).astype(float)
-
-
-def _source_names(spaces: mne.SourceSpaces, labels: Sequence[mne.Label]) -> list[str | None]:
-    if spaces.kind != "surface":
-        raise ValueError("MNE Labels need a surface source space. Give each source's region name.")
-    used = dict(zip(("lh", "rh"), (space["vertno"] for space in spaces), strict=True))
-    names = {side: np.full(len(vertices), "", object) for side, vertices in used.items()}
-    for label in labels:
-        if region_names.is_medial_wall(label.name):
-            continue
-        inside = np.isin(used[label.hemi], label.vertices)
-        if not inside.any():
-            raise ValueError(
-                f"The Forward has no source in {label.name!r}. MNE drops sources outside the inner "
-                "skull; check the coregistration, or use a denser source space."
-            )
-        if taken := next(filter(None, names[label.hemi][inside]), None):
-            raise ValueError(f"The labels {taken!r} and {label.name!r} overlap.")
-        names[label.hemi][inside] = label.name
-    return [*names["lh"], *names["rh"]]

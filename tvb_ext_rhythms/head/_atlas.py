@@ -107,3 +107,8 @@ def match(
     if (places < 0).all():
         raise ValueError(f"None of the {len(labels)} regions is on the cortex. {remedy}")
     return atlas, labels, places
+
+
+def shares(places: Indices) -> Floats:
+    """Return each region's share of its patch of the atlas: regions on one patch divide it."""
+    return np.where(places < 0, 0, 1 / np.bincount(places + 1)[places + 1])

@@ -108,6 +108,8 @@ def chosen_head(head: Head | None, network: Network | None) -> Head:
 class Fsaverage(Head):
     """A head whose anatomy is installed, so that its pickle need hold only its settings."""
 
+    _subject = "fsaverage"
+
     def __init__(self, atlas: str | Atlas | None, tissues: Any, conductivities: Any) -> None:
         self._settings = atlas, tissues, conductivities
         own = atlas if isinstance(atlas, Atlas) else named_atlas(atlas or DESIKAN_KILLIANY)

@@ -1,30 +1,43 @@
 """A head: the field that electrodes make on its cortex, and the EEG that its cortex makes."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from functools import cached_property
+from typing import Any, cast
 
+import mne
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.distance import cdist
 from tvb.datatypes.connectivity import Connectivity
+from tvb.datatypes.time_series import TimeSeries
 
 from tvb_ext_rhythms import connectome
+from tvb_ext_rhythms._utils import meg_sensors
 from tvb_ext_rhythms._utils.checks import check_option
 from tvb_ext_rhythms._utils.electrodes import TEN_TWENTY
+from tvb_ext_rhythms._utils.series import Variable
 from tvb_ext_rhythms._utils.text import listing
-from tvb_ext_rhythms.head import _anatomy, _centres
+from tvb_ext_rhythms.head import (
+    _anatomy,
+    _centres,
+    _from_forward,
+    _ground_truth,
+    _helmet,
+    _mne_models,
+    _template,
+)
 from tvb_ext_rhythms.head._atlas import (
     Atlas,
     Network,
     match,
+    shares,
 )
 from tvb_ext_rhythms.head._conductors import Shells, Table
 from tvb_ext_rhythms.head._mesh import Floats, Indices
+from tvb_ext_rhythms.head._mne_models import Hemispheres
 from tvb_ext_rhythms.head._montage import Montage, Size, find_electrode, find_electrodes
-
-if TYPE_CHECKING:
-    import mne
 
 Surface = tuple[ArrayLike, ArrayLike]
 
@@ -43,6 +56,10 @@ class Head:
     Methods that take a `connectivity` (or a list of its labels) find its regions by name, in any
     order, and answer in its order. Subcortical regions get zero. Without one they use `regions`.
     """
+
+    # Only the heads that have these store them, so the others' pickles stay as 0.1 wrote them.
+    _meg: _from_forward.MegTable | None = None
+    _subject: str | None = None
 
     def __init__(self, conductor: Shells | Table, atlases: Sequence[Atlas]) -> None:
         self._conductor, self._cortex, self._atlases = conductor, conductor.cortex, atlases
@@ -86,17 +103,18 @@ class Head:
     @classmethod
     def from_forward(
         cls,
-        forward: "mne.Forward",
-        labels: Sequence["mne.Label"] | Sequence[str | None],
+        forward: mne.Forward,
+        labels: Sequence[mne.Label] | Sequence[str | None],
         areas: ArrayLike | None = None,
     ) -> "Head":
-        """Make a head from an MNE forward solution with EEG channels.
+        """Make a head from an MNE forward solution with EEG or MEG channels, or both.
 
         Parameters
         ----------
         forward : mne.Forward
             On a surface or discrete source space. Sources are fixed along their normals. The good
-            EEG channels become the electrodes, which stimulate as points.
+            EEG channels become the electrodes, which stimulate as points. The good MEG channels
+            are those that `MEG` records.
         labels : list of mne.Label, or list of str
             The regions, as `mne.read_labels_from_annot` gives them, or each source's region name.
         areas : array, shape (n_sources,), optional
@@ -107,8 +125,14 @@ class Head:
         -------
         Head
         """
-        table, names = _anatomy.read_forward(forward, labels, areas)
-        return cls(table, [Atlas.from_names(names, len(table.cortex.areas))])
+        table, meg = _from_forward.read_forward(forward, areas)
+        names = _from_forward.source_regions(forward, labels)
+        made = cls(table, [Atlas.from_names(names, len(table.cortex.areas))])
+        if meg is not None:
+            made._meg = meg
+        if (sides := _from_forward.hemispheres(forward["src"])) is not None:
+            made._hemispheres = sides
+        return made
 
     def with_regions(self, regions: Sequence[str | None]) -> "Head":
         """Return this head with its cortex divided differently.
@@ -294,14 +318,72 @@ class Head:
             name = find_electrode(reference, self._conductor.electrodes)
             contacts -= self._conductor.contacts({name: None})
         atlas, labels, places = self._match(connectivity)
-        # Regions that lie on one patch of the atlas share its area.
-        shares = np.where(places < 0, 0, 1 / np.bincount(places + 1)[places + 1])
-        return xr.DataArray(
-            1e-9 * self._lead(contacts, atlas)[:, places] * shares,
-            coords={"channel": names, "region": labels},
-            name="lead_field",
-            attrs={"units": "V per nA m/mm²", "long_name": "Lead field"},
-        )
+        return _lead_field(self._lead(contacts, atlas), names, labels, places, "V")
+
+    def forward(self, sensors: str | Iterable[str] | mne.Info | None = None) -> mne.Forward:
+        """Return the MNE Forward that takes a `source_estimate` to this head's EEG or MEG.
+
+        Parameters
+        ----------
+        sensors : list of str | "neuromag306" | "ctf151" | "ctf275" | mne.Info | None
+            Electrodes, by default those of `ScalpEEG`; or the sensors of `MEG`. An Info gives its
+            good MEG channels, or else the names of its EEG channels.
+
+        Returns
+        -------
+        mne.Forward
+            With a source of free orientation at each of `vertices`.
+        """
+        if not isinstance(shells := self._conductor, Shells):
+            raise ValueError("This head was made from a Forward, so use that one.")
+        if isinstance(sensors, mne.Info) and not meg_sensors.good_channels(sensors):
+            sensors = [sensors.ch_names[i] for i in mne.pick_types(sensors, eeg=True, exclude=())]
+        if isinstance(sensors, mne.Info) or _helmet.is_system(sensors):
+            description = self._in_helmet(sensors)
+            return _mne_models.meg_forward(shells, self._hemispheres, description)
+        given = None if sensors is None or isinstance(sensors, str) else list(sensors)
+        names = self._channels(sensors if given is None else given)
+        channels = dict(zip(map(str, given or names), names, strict=True))
+        return _mne_models.eeg_forward(shells, self._hemispheres, channels)
+
+    def labels(self, connectivity: Network | None = None) -> list[mne.Label]:
+        """Return an MNE Label for each cortical region, on the source space of `forward`.
+
+        Parameters
+        ----------
+        connectivity : Connectivity or list of str, optional
+            The regions wanted. The Labels have their names and their order.
+
+        Returns
+        -------
+        list of mne.Label
+        """
+        matched = self._match(connectivity)
+        return _ground_truth.labels(self._cortex, self._hemispheres, *matched)
+
+    def source_estimate(
+        self, ts: TimeSeries, *, moment_density: float = 0.1, variable: Variable = None
+    ) -> mne.SourceEstimate:
+        """Return the dipole moment (A m) that a run gives each vertex, along its outward normal.
+
+        Parameters
+        ----------
+        ts : TimeSeries
+            Of regions. TVB's TemporalAverage samples them as `ScalpEEG` and `MEG` do. Trials are
+            averaged.
+        moment_density : float
+            As in `ScalpEEG`.
+        variable : str | int | None
+            The variable's name or position. None is the first.
+
+        Returns
+        -------
+        mne.SourceEstimate
+            It stays small until its `data` are read: 164 MB for 1,000 samples on fsaverage.
+        """
+        matched = self._match(_ground_truth.network_of(ts))
+        moments = _ground_truth.moments(self._cortex, *matched[::2], moment_density)
+        return _ground_truth.source_estimate(ts, variable, moments, self._hemispheres)
 
     def on_vertices(self, values: xr.DataArray) -> xr.DataArray:
         """Spread one value per region over the vertices, with NaN where no region lies.
@@ -337,13 +419,45 @@ class Head:
         return self._atlases[0].groups >= 0
 
     def _with_atlas(self, atlas: Atlas) -> "Head":
-        return Head(self._conductor, [atlas])
+        other = copy.copy(self)
+        other._atlases, other._sums = [atlas], {}
+        return other
+
+    @cached_property
+    def _hemispheres(self) -> Hemispheres:
+        return Hemispheres.of(self._cortex, self._subject)
+
+    def _in_helmet(self, sensors: Any) -> str:
+        """Return the description of MEG sensors, with this head among them."""
+        if not (isinstance(self._conductor, Shells) and _template.is_around(self._conductor)):
+            raise ValueError(
+                "This head has no MEG, since it is not known where it would lie in a helmet. Use "
+                "fsaverage, or Head.from_forward with a Forward that has MEG channels."
+            )
+        text = _helmet.sensor_text("neuromag306" if sensors is None else sensors)
+        return _helmet.around_template(text)
+
+    def _meg_lead_field(self, sensors: str | None, network: Network) -> tuple[str, xr.DataArray]:
+        """Return the description of the sensors, and each region's MEG as `lead_field` does."""
+        atlas, labels, places = self._match(network)
+        if self._meg is None:
+            description = self._in_helmet(sensors)
+            sums = _mne_models.meg_sums(cast(Shells, self._conductor), description, atlas)
+        elif sensors is None:
+            description = self._meg.description
+            sums = self._meg.table.sum_sources(atlas.groups, len(atlas.labels)).T
+        else:
+            raise ValueError("A head made from a Forward has its own sensors. Leave sensors out.")
+        names = meg_sensors.info_of(description).ch_names
+        return description, _lead_field(sums, names, labels, places, meg_sensors.MIXED_UNITS)
 
     def _deep_centre(self, label: str) -> Floats:
         return np.full(3, np.nan)
 
     def _channels(self, electrodes: str | Iterable[str] | None) -> list[str]:
         known = self._conductor.electrodes
+        if not known:
+            raise ValueError("This head has no electrodes, since its Forward has only MEG.")
         if electrodes is None:
             return list(TEN_TWENTY if set(TEN_TWENTY) <= set(known) else known)
         return find_electrodes(electrodes, known)
@@ -409,6 +523,17 @@ def regional_means(
     weights = _anatomy.checked_areas(np.ones(len(array)) if areas is None else areas, len(array))
     means = atlas.total(array * weights) / atlas.total(weights)
     return _field(means, "region").assign_coords(region=atlas.labels)
+
+
+def _lead_field(
+    sums: Floats, channels: list[str], labels: list[str], places: Indices, unit: str
+) -> xr.DataArray:
+    return xr.DataArray(
+        1e-9 * sums[:, places] * shares(places),
+        coords={"channel": channels, "region": labels},
+        name="lead_field",
+        attrs={"units": f"{unit} per nA m/mm²", "long_name": "Lead field"},
+    )
 
 
 def _field(values: Any, dimension: str) -> xr.DataArray:

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from tvb_ext_rhythms._utils.checks import check_number, suggestion
-from tvb_ext_rhythms._utils.electrodes import electrode_key
+from tvb_ext_rhythms._utils.checks import check_number
+from tvb_ext_rhythms._utils.electrode_names import EARS, electrode_key, lookalikes, stated_reference
+from tvb_ext_rhythms._utils.text import listing
 
 Size = tuple[float, float] | None
 
@@ -12,16 +13,22 @@ _LONGEST_SIDE = 150.0  # mm: a flat pad any longer no longer maps onto a head
 
 
 def find_electrode(name: str, known: Iterable[str]) -> str:
-    """Return the spelling in `known` of an electrode's name, in any case, old or new."""
+    """Return the spelling in `known` of an electrode's name, as any EEG file has it."""
     if not isinstance(name, str):
         raise TypeError(f"An electrode is given by its name, such as 'Cz', got {name!r}.")
     names = list(known)
     if name in names:
         return str(name)
-    for candidate in names:
-        if electrode_key(candidate) == electrode_key(name):
-            return candidate
-    raise ValueError(f"Unknown electrode {name!r}. {suggestion(name, names)}")
+    key = electrode_key(name)
+    if len(same := [candidate for candidate in names if electrode_key(candidate) == key]) == 1:
+        return same[0]
+    if slips := same or lookalikes(name, names):
+        hint = f"Did you mean {' or '.join(map(repr, slips))}?"
+    elif key in EARS and "TP9" in names:
+        hint = "The ear lobes are not on this head's scalp."
+    else:
+        hint = f"Choose from {listing(names)}." if names else "This head has no electrodes."
+    raise ValueError(f"Unknown electrode {name!r}. {hint}")
 
 
 def find_electrodes(names: str | Iterable[str], known: Iterable[str]) -> list[str]:
@@ -29,6 +36,12 @@ def find_electrodes(names: str | Iterable[str], known: Iterable[str]) -> list[st
     given, options = names.split(",") if isinstance(names, str) else list(names), list(known)
     if not given:
         raise ValueError("Name at least one electrode.")
+    own = [name for name in given if isinstance(name, str) and name not in options]
+    if len(references := {*map(stated_reference, own)} - {None, *EARS, "m1", "m2"}) > 1:
+        raise ValueError(
+            f"{listing(own, 3)} are bipolar channels, with {len(references)} references. Name "
+            "single electrodes, and take differences afterwards with mne.set_bipolar_reference."
+        )
     found = [find_electrode(name, options) for name in given]
     for position, name in enumerate(found):
         if (first := found.index(name)) != position:

@@ -16,7 +16,7 @@ from scipy.spatial import KDTree
 
 from tvb_ext_rhythms._utils.electrodes import ten_five
 from tvb_ext_rhythms.head._anatomy import cortex_of, on_scalp
-from tvb_ext_rhythms.head._conductors import Cortex
+from tvb_ext_rhythms.head._conductors import Cortex, Shells
 from tvb_ext_rhythms.head._mesh import Floats, Mesh, unit
 
 VERTICES_PER_SIDE = 10_242
@@ -74,10 +74,13 @@ def cortex() -> Cortex:
     return cortex_of(surface("white"))
 
 
-def head_to_mri(scalp: Mesh) -> mne.Transform | None:
-    """Return the map from MNE's head frame to that of a scalp, if the scalp is fsaverage's."""
-    if not np.array_equal(scalp.vertices, shells()[2].vertices):
-        return None
+def is_around(conductor: Shells) -> bool:
+    """Say whether a conductor has fsaverage's scalp, and so is in its frame."""
+    return np.array_equal(conductor.surfaces[2].vertices, shells()[2].vertices)
+
+
+def head_to_mri() -> mne.Transform:
+    """Return the map from MNE's head frame to fsaverage's."""
     return mne.read_trans(package_file("mne", "data/fsaverage/fsaverage-trans.fif"))
 
 

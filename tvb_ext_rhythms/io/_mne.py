@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from tvb.datatypes.sensors import SensorsEEG
 from tvb.datatypes.time_series import TimeSeries, TimeSeriesEEG, TimeSeriesMEG, TimeSeriesSEEG
 
+from tvb_ext_rhythms._utils import meg_sensors
 from tvb_ext_rhythms._utils import series as _series
 from tvb_ext_rhythms._utils.channels import FIFF_UNITS, TAGS, pick_channels, saved_tags, unit_of
 from tvb_ext_rhythms._utils.checks import check_option
@@ -53,7 +54,8 @@ def to_mne(
         lose their prefix; values in any other unit stay as they are.
     channel_type : str, optional
         An MNE channel type. The default is "eeg", "mag" or "seeg" for TVB's sensor series, and
-        "misc" for all others, which MNE's functions skip unless given ``picks="misc"``.
+        "misc" for all others, which MNE's functions skip unless given ``picks="misc"``. The
+        channels of `head.MEG` keep their own types and geometry.
     montage : 'auto' | str | DigMontage | None
         The positions of EEG channels. 'auto' keeps those that came from MNE, and otherwise looks
         the names up in the 10-05 system.
@@ -61,7 +63,8 @@ def to_mne(
     Returns
     -------
     mne.io.RawArray | mne.EpochsArray | mne.EvokedArray
-        It holds a copy of the data. A Raw's ``first_samp`` carries the series' start time.
+        It holds a copy of the data. A Raw's ``first_samp`` carries the series' start time. EEG
+        that was recorded against the average has MNE's projector for that, marked as applied.
     """
     _series.check_series(ts)
     tags = dict(ts.tags or {})
@@ -69,15 +72,23 @@ def to_mne(
     default = "epochs" if epochs else "evoked" if "n_averaged" in tags else "raw"
     chosen = check_option("kind", kind or default, ("raw", "epochs", "evoked"))
     by_class = next((name for cls, name in _CHANNEL_TYPES.items() if isinstance(ts, cls)), "misc")
+    labels, rate = _series.channel_labels(ts), _series.sample_rate(ts)
+    helmet = meg_sensors.description_of(ts, labels) if channel_type is None else None
     channel_type = channel_type or tags.pop("channel_type", by_class)
     check_option("channel_type", channel_type, mne.io.get_channel_type_constants())
-    tags["unit"], factor = _si_unit(unit or tags.get("unit", ""), channel_type)
+    if helmet is None:
+        info = mne.create_info(labels, rate, channel_type)
+    else:
+        info = meg_sensors.info_of(helmet, rate, labels)
+        channel_type = info.get_channel_types()[0]
+    if helmet and (unit or tags.get("unit")) == meg_sensors.MIXED_UNITS:
+        factor = 1.0
+    else:
+        tags["unit"], factor = _si_unit(unit or tags.get("unit", ""), channel_type)
     data = factor * _trials(ts, variable)
     if chosen == "raw" and len(data) > 1:
         raise ValueError(f"A Raw cannot hold {len(data)} trials. Use kind='epochs' or 'evoked'.")
 
-    labels, rate = _series.channel_labels(ts), _series.sample_rate(ts)
-    info = mne.create_info(labels, rate, channel_type)
     info["description"] = TAGS + json.dumps({k: str(v) for k, v in tags.items() if v != ""})
     broken = ~np.isfinite(data).all(axis=(0, 2))
     info["bads"] = [info.ch_names[position] for position in np.flatnonzero(broken)]
@@ -90,19 +101,33 @@ def to_mne(
         missing = "ignore" if automatic else "raise"
         info.set_montage(positions, match_case=automatic, on_missing=missing, verbose=False)
 
-    start = _series.times(ts)[0] / 1000
-    if chosen == "raw":
+    n_averaged = len(data) * int(tags.get("n_averaged", 1))
+    result = _instance(chosen, data, info, _series.times(ts)[0] / 1000, n_averaged)
+    if channel_type == "eeg" and tags.get("reference") == "average":
+        _mark_average_reference(result, data[:, ~broken])
+    return result
+
+
+def _instance(kind: str, data: NDArray[np.float64], info: Any, start: float, nave: int) -> Any:
+    rate = info["sfreq"]
+    if kind == "raw":
         return mne.io.RawArray(data[0], info, first_samp=round(start * rate), verbose=False)
     # MNE rounds tmin to whole samples, but TVB's averaging monitors stamp half samples.
     tmin = round(start * rate) / rate
-    if chosen == "epochs":
+    if kind == "epochs":
         result = mne.EpochsArray(data, info, tmin=tmin, verbose=False)
     else:
-        n_averaged = len(data) * int(tags.get("n_averaged", 1))
-        result = mne.EvokedArray(data.mean(axis=0), info, tmin, nave=n_averaged, verbose=False)
+        result = mne.EvokedArray(data.mean(axis=0), info, tmin, nave=nave, verbose=False)
     if abs(result.times[0] - start) * rate > 1e-6:
         result.shift_time(start, relative=False)
     return result
+
+
+def _mark_average_reference(instance: Any, good: NDArray[np.float64]) -> None:
+    """Add the projector that MNE's inverse asks for, unless channels were dropped since."""
+    if good.shape[1] > 1 and abs(good.mean(axis=1)).max() <= 1e-5 * abs(good).max():
+        instance.set_eeg_reference(projection=True, verbose="error")
+        instance.info["projs"][-1]["active"] = True
 
 
 def from_mne(instance: Any, picks: Any = None) -> TimeSeries:
@@ -120,7 +145,8 @@ def from_mne(instance: Any, picks: Any = None) -> TimeSeries:
     -------
     TimeSeries
         In MNE's SI units, named in ``tags["unit"]``, with times in ms. EEG gives a TimeSeriesEEG
-        whose sensors are in MNE's head frame (mm). The trials of Epochs lie along the last axis.
+        whose sensors are in MNE's head frame (mm), and MEG a TimeSeriesMEG that keeps its geometry.
+        The trials of Epochs lie along the last axis.
     """
     if not isinstance(instance, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
         raise TypeError(f"Expected an MNE Raw, Epochs or Evoked, got {type(instance).__name__}.")
@@ -138,6 +164,9 @@ def from_mne(instance: Any, picks: Any = None) -> TimeSeries:
     types = set(info.get_channel_types(chosen))
     if types == {"eeg"}:
         ts = _as_eeg(ts, labels, np.array([info["chs"][i]["loc"][:3] for i in chosen]))
+    elif types <= {"mag", "grad"} and all(np.isfinite(info["chs"][i]["loc"]).all() for i in chosen):
+        sensors = meg_sensors.as_tvb_sensors(meg_sensors.describe(info, labels))
+        ts = _with_sensors(ts, TimeSeriesMEG, sensors)
     ts.tags.update(saved_tags(info))
     ts.tags.pop("n_averaged", None)
     if unit := unit_of(info, chosen[0]):
@@ -179,7 +208,11 @@ def _as_eeg(ts: TimeSeries, labels: list[str], metres: NDArray[np.float64]) -> T
     sensors = SensorsEEG(labels=np.array(labels), locations=1000 * metres)
     sensors.tag("frame", HEAD_FRAME)
     sensors.configure()
+    return _with_sensors(ts, TimeSeriesEEG, sensors)
+
+
+def _with_sensors(ts: TimeSeries, kind: Any, sensors: Any) -> Any:
     shared = ("data", "time", "start_time", "sample_period", "labels_ordering", "labels_dimensions")
-    eeg = TimeSeriesEEG(sensors=sensors, **{name: getattr(ts, name) for name in shared})
-    eeg.configure()
-    return eeg
+    series = kind(sensors=sensors, **{name: getattr(ts, name) for name in shared})
+    series.configure()
+    return series
