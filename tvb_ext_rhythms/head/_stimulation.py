@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from tvb.datatypes.connectivity import Connectivity
@@ -9,6 +10,7 @@ from tvb.datatypes.connectivity import Connectivity
 from tvb_ext_rhythms._utils.checks import RegionValues, as_mapping, check_number, finite_array
 from tvb_ext_rhythms.head._atlas import Atlas, match
 from tvb_ext_rhythms.head._default import check_head
+from tvb_ext_rhythms.head._fsaverage import chosen_head
 from tvb_ext_rhythms.head._head import Head
 from tvb_ext_rhythms.head._mesh import Floats
 from tvb_ext_rhythms.head._montage import Montage
@@ -39,7 +41,7 @@ def tes(
         The model's `stimulus_unit` per V/m. For `models.WendlingTCS` this is the paper's Lambda,
         in mV per V/m. `explore.calibrate_gain` finds it from a measured effect.
     head : Head, optional
-        The default is `default_head()`.
+        The default is `head_for(connectivity)`.
 
     Returns
     -------
@@ -53,6 +55,7 @@ def tes(
     checked = Montage(montage)
     currents = check_head(head)._currents(checked)
     field = _MontageField(checked, currents, head)
+    vars(field)["chooses_head"] = True
     return Stimulus(waveform, amplitude=field) * check_number("gain", gain)
 
 
@@ -85,8 +88,17 @@ class _MontageField:
     currents: Floats
     head: Head | None  # None keeps the default head out of what is sent to workers
 
+    @cached_property
+    def chooses_head(self) -> bool:
+        """False for a field that 0.1 pickled, which stays with the head that it had.
+
+        `tes` sets it. It is no dataclass field, so that the sweeps of 0.1 still resume.
+        """
+        return False
+
     def __call__(self, connectivity: Connectivity) -> Floats:
-        return check_head(self.head)._mean_fields(self.currents[None], connectivity)[1][0]
+        head = chosen_head(self.head, connectivity if self.chooses_head else None)
+        return head.regional_field(self.montage, connectivity).values
 
     def __repr__(self) -> str:
         return f"field of {self.montage!r}"
