@@ -11,7 +11,7 @@ from tvb.simulator.monitors import TemporalAverage
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms import analysis, connectome, datasets, io, presets, simulate
-from tvb_ext_rhythms.head import Montage, ScalpEEG, tes, tes_from_field
+from tvb_ext_rhythms.head import Montage, ScalpEEG, fsaverage, tes, tes_from_field
 from tvb_ext_rhythms.stimuli import BandNoise, Constant, Sine, Stimulus
 
 PAIR = {"T7": 1.0, "T8": -1.0}
@@ -32,8 +32,10 @@ def eeg():
     ],
 )
 def test_both_engines_agree(preset, network, waveform, gain):
+    shells = None if preset == "cabrera_2023" else fsaverage(tissues=3)
+
     def run(compiled, gain=gain):
-        stimulus = tes(PAIR, waveform, gain=gain)
+        stimulus = tes(PAIR, waveform, gain=gain, head=shells)
         options = {"seed": 3, "stimulus": stimulus, "monitors": ScalpEEG(period=2)}
         return simulate(getattr(presets, preset)(network, compiled=compiled, **options), 60)
 
@@ -64,7 +66,8 @@ def test_order_of_regions_and_a_thalamus_among_them_change_nothing():
 
     def run(names):
         network = connectome.from_arrays(np.zeros((len(names),) * 2), labels=names)
-        options = {"stimulus": tes(PAIR, Sine()), "monitors": ScalpEEG(), "noise": 0}
+        stimulus = tes(PAIR, Sine(), head=fsaverage(tissues=3))
+        options = {"stimulus": stimulus, "monitors": ScalpEEG(), "noise": 0}
         return simulate(presets.merlet_2013(network, **options), 200).data
 
     np.testing.assert_allclose(run(mixed), run(labels), atol=1e-14)
@@ -100,11 +103,11 @@ def test_one_of_tvbs_models_in_tvbs_simulator():
 
 
 def test_stimulus_is_gain_times_field_and_travels_light(template):
-    tvb68, pads = datasets.connectome("tvb68"), Montage(PAIR, (50, 50))
+    tvb76, pads = datasets.connectome("tvb76"), Montage(PAIR, (50, 50))
     sent = pickle.dumps(tes(pads, Sine(), gain=3))
     assert len(sent) < 100_000
-    field = template.regional_field(pads, tvb68)
-    np.testing.assert_allclose(pickle.loads(sent).weights(tvb68)[0], 3 * field)
+    field = template.regional_field(pads, tvb76)
+    np.testing.assert_allclose(pickle.loads(sent).weights(tvb76)[0], 3 * field)
     with pytest.raises(ValueError, match="Unknown electrode"):
         tes({"T7": 1, "nowhere": -1}, Sine())
 

@@ -8,18 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from tvb_ext_rhythms._utils.checks import check_option
+from tvb_ext_rhythms._utils.checks import check_count, check_option
 from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms.head import _atlas_files, _named_atlases, _template
-from tvb_ext_rhythms.head._anatomy import CONDUCTIVITIES, checked_conductivities
 from tvb_ext_rhythms.head._atlas import Atlas, Network, labels_and_cortical, match
 from tvb_ext_rhythms.head._conductors import Shells
 from tvb_ext_rhythms.head._default import check_head, default_head
 from tvb_ext_rhythms.head._head import Head
 from tvb_ext_rhythms.head._mesh import Floats, Indices
 from tvb_ext_rhythms.head._named_atlases import DESIKAN_KILLIANY, named_atlas
+from tvb_ext_rhythms.head._tissues import (
+    CONDUCTIVITIES,
+    Tissues,
+    checked_tissue_conductivities,
+    fsaverage_tissues,
+)
 
 Files = PathLike | Sequence[PathLike]
+Pairs = tuple[tuple[str, float], ...]
 
 _OTHER_ATLASES = (
     "Desikan-Killiany, Schaefer (7 networks), Glasser and TVB's Regional Map are found by name. "
@@ -72,11 +78,17 @@ def fsaverage(
     >>> fsaverage().regions[:2]
     ['l_bankssts', 'l_caudalanteriorcingulate']
     """
-    return _shared(
-        _read(atlas, labels),
-        tissues,  # type: ignore[arg-type]
-        tuple(checked_conductivities(conductivities or CONDUCTIVITIES)),
-    )
+    sigma = checked_tissue_conductivities(conductivities)
+    is_own = isinstance(tissues, str | os.PathLike | list | tuple)
+    if not is_own and check_count("tissues", tissues) not in (3, 5):
+        raise ValueError(f"tissues must be 5, 3 or the files of a segmentation, got {tissues}.")
+    if tissues == 3 and any(sigma[name] != CONDUCTIVITIES[name] for name in ("csf", "white")):
+        raise ValueError(
+            "Three tissues have no fluid and no white matter. Set 'scalp', 'skull' and 'grey', "
+            "which is the whole brain, or use tissues=5."
+        )
+    made = _shared(_read(atlas, labels), 5 if tissues == 5 else 3, tuple(sigma.items()))
+    return made.with_tissues(tissues, sigma) if is_own else made  # type: ignore[arg-type]
 
 
 def head_for(connectivity: Network | None) -> Head:
@@ -110,10 +122,18 @@ class Fsaverage(Head):
 
     _subject = "fsaverage"
 
-    def __init__(self, atlas: str | Atlas | None, tissues: Any, conductivities: Any) -> None:
+    def __init__(
+        self, atlas: str | Atlas | None, tissues: int | Tissues, conductivities: Pairs
+    ) -> None:
         self._settings = atlas, tissues, conductivities
         own = atlas if isinstance(atlas, Atlas) else named_atlas(atlas or DESIKAN_KILLIANY)
-        super().__init__(_shells(conductivities), [own])
+        shells = _shells(conductivities)
+        super().__init__(shells, [own])
+        if isinstance(tissues, Tissues):
+            self._tissues = tissues
+        elif tissues == 5:
+            pial = _template.surface("pial").vertices
+            self._tissues = fsaverage_tissues(shells, pial, dict(conductivities))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _shared, self._settings
@@ -133,6 +153,9 @@ class Fsaverage(Head):
     def _with_atlas(self, atlas: Atlas) -> Head:
         return Fsaverage(atlas, *self._settings[1:])
 
+    def _with_tissues(self, tissues: Tissues) -> Head:
+        return Fsaverage(self._settings[0], tissues, self._settings[2])
+
     def _match(self, network: Network | None) -> tuple[Atlas, list[str], Indices]:
         if self._settings[0] is None and network is not None:
             labels, cortical = labels_and_cortical(network)
@@ -147,16 +170,15 @@ class Fsaverage(Head):
 
 
 @lru_cache(maxsize=8)
-def _shared(atlas: str | Atlas | None, tissues: Any, conductivities: Any) -> Head:
+def _shared(atlas: str | Atlas | None, tissues: int | Tissues, conductivities: Pairs) -> Head:
     """Return the one head of these settings, with what it has solved. Pickles name this."""
     return Fsaverage(atlas, tissues, conductivities)
 
 
 @lru_cache(maxsize=4)
-def _shells(conductivities: tuple[float, ...]) -> Shells:
-    return Shells(
-        _template.cortex(), _template.electrodes(), _template.shells(), np.array(conductivities)
-    )
+def _shells(conductivities: Pairs) -> Shells:
+    layers = np.array([dict(conductivities)[name] for name in ("grey", "skull", "scalp")])
+    return Shells(_template.cortex(), _template.electrodes(), _template.shells(), layers)
 
 
 def _read(atlas: Any, labels: Any) -> str | Atlas | None:

@@ -6,17 +6,20 @@ from tvb.datatypes.time_series import TimeSeries
 
 from tvb_ext_rhythms._utils import series
 from tvb_ext_rhythms._utils.checks import check_number
+from tvb_ext_rhythms._utils.signal import Signal
 from tvb_ext_rhythms.head._atlas import Atlas, Network, shares
 from tvb_ext_rhythms.head._conductors import Cortex
-from tvb_ext_rhythms.head._mesh import Floats, Indices
+from tvb_ext_rhythms.head._mesh import Indices
 from tvb_ext_rhythms.head._mne_models import Hemispheres
+
+_MOST_BYTES = 4e9
 
 
 def labels(
     cortex: Cortex, sides: Hemispheres, atlas: Atlas, names: list[str], places: Indices
 ) -> list[mne.Label]:
     """Return a Label for each region with a place, or a BiHemiLabel if it spans both sides."""
-    found = []
+    found, both = [], list(zip(("lh", "rh"), sides.sources, sides.numbers, strict=True))
     for name, place in zip(names, places, strict=True):
         halves = [
             mne.Label(
@@ -26,9 +29,7 @@ def labels(
                 name=name,
                 subject=sides.subject,
             )
-            for hemi, sources, numbers in zip(
-                ("lh", "rh"), sides.sources, sides.numbers, strict=True
-            )
+            for hemi, sources, numbers in both
             if place >= 0 and (inside := atlas.groups[sources] == place).any()
         ]
         found += [mne.BiHemiLabel(*halves, name=name)] if len(halves) == 2 else halves
@@ -46,22 +47,25 @@ def network_of(ts: TimeSeries) -> Network:
     return vars(ts).get("connectivity") or series.channel_labels(ts)
 
 
-def moments(cortex: Cortex, atlas: Atlas, places: Indices, density: float) -> Floats:
-    """Return each source's moment (A m) for one unit of each region, (n_sources, n_regions)."""
-    strengths = 1e-9 * check_number("moment_density", density) * cortex.areas
-    return (atlas.groups[:, None] == places) * shares(places) * strengths[:, None]
-
-
 def source_estimate(
-    ts: TimeSeries, variable: series.Variable, kernel: Floats, sides: Hemispheres
+    signal: Signal,
+    density: float,
+    cortex: Cortex,
+    sides: Hemispheres,
+    atlas: Atlas,
+    places: Indices,
 ) -> mne.SourceEstimate:
-    """Return `kernel` times a series, which MNE multiplies out only when it must."""
-    samples = ts.data[:, series.variable_position(variable, series.variable_names(ts))]
-    activity = samples.mean(axis=2) if series.is_epochs(ts) else samples.sum(axis=2)
-    return mne.SourceEstimate(
-        (kernel[np.concatenate(sides.sources)], activity.T.astype(float)),
-        [numbers.copy() for numbers in sides.numbers],
-        series.times(ts)[0] / 1000,
-        series.sample_period(ts) / 1000,
-        sides.subject,
-    )
+    """Return each source's moment (A m): its area times the density in its patch of the atlas."""
+    strengths = 1e-9 * check_number("moment_density", density) * cortex.areas
+    if (size := 8 * len(strengths) * signal.n_times) > _MOST_BYTES:
+        raise ValueError(
+            f"{signal.n_times} samples of every vertex would take {size / 1e9:.1f} GB. "
+            f"Pass a window of up to {_MOST_BYTES / size * signal.duration:.0f} ms."
+        )
+    patches = np.zeros((len(atlas.labels) + 1, signal.n_times))  # the last is for no region
+    np.add.at(patches, places, shares(places)[:, None] * signal.data.mean(axis=0))
+    order = np.concatenate(sides.sources)
+    data = patches[atlas.groups[order]]
+    data *= strengths[order, None]
+    numbers = [each.copy() for each in sides.numbers]
+    return mne.SourceEstimate(data, numbers, signal.times[0] / 1000, 1 / signal.rate, sides.subject)

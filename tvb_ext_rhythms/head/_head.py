@@ -1,7 +1,7 @@
 """A head: the field that electrodes make on its cortex, and the EEG that its cortex makes."""
 
 import copy
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, cast
 
@@ -17,7 +17,9 @@ from tvb_ext_rhythms import connectome
 from tvb_ext_rhythms._utils import meg_sensors
 from tvb_ext_rhythms._utils.checks import check_option
 from tvb_ext_rhythms._utils.electrodes import TEN_TWENTY
+from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms._utils.series import Variable
+from tvb_ext_rhythms._utils.signal import read_signal
 from tvb_ext_rhythms._utils.text import listing
 from tvb_ext_rhythms.head import (
     _anatomy,
@@ -34,10 +36,13 @@ from tvb_ext_rhythms.head._atlas import (
     match,
     shares,
 )
+from tvb_ext_rhythms.head._coil import Coil
 from tvb_ext_rhythms.head._conductors import Shells, Table
 from tvb_ext_rhythms.head._mesh import Floats, Indices
 from tvb_ext_rhythms.head._mne_models import Hemispheres
 from tvb_ext_rhythms.head._montage import Montage, Size, find_electrode, find_electrodes
+from tvb_ext_rhythms.head._placement import coil_field
+from tvb_ext_rhythms.head._tissues import Tissues, own_tissues
 
 Surface = tuple[ArrayLike, ArrayLike]
 
@@ -58,6 +63,7 @@ class Head:
     """
 
     # Only the heads that have these store them, so the others' pickles stay as 0.1 wrote them.
+    _tissues: Tissues | None = None
     _meg: _from_forward.MegTable | None = None
     _subject: str | None = None
 
@@ -166,6 +172,34 @@ class Head:
         regions = _centres.nearest_regions(self.vertices, self._is_cortex, connectivity)
         return self.with_regions(regions)
 
+    def with_tissues(
+        self,
+        files: PathLike | Sequence[PathLike],
+        conductivities: Mapping[str, float] | None = None,
+    ) -> "Head":
+        """Return this head with the field of electrodes solved in a segmentation.
+
+        EEG, MEG and coils still use the head's three shells.
+
+        Parameters
+        ----------
+        files : path-like | list of path-like
+            One NIfTI volume of SimNIBS's labels, or SPM's probability maps c1 to c5. They are in
+            the frame of `vertices`, or in MNI space for the template heads.
+        conductivities : dict, optional
+            Values (S/m) for any of "scalp", "skull", "csf", "grey" and "white".
+
+        Returns
+        -------
+        Head
+        """
+        if not isinstance(shells := self._conductor, Shells):
+            raise ValueError(
+                "A head made from a Forward has no scalp to lay pads on. Use Head.from_surfaces."
+            )
+        in_mni = _template.is_around(shells)
+        return self._with_tissues(own_tissues(shells, files, conductivities, in_mni=in_mni))
+
     def centres(self, connectivity: Network | None = None) -> xr.DataArray:
         """Return the centre (mm) of each region, in the frame of `vertices`.
 
@@ -242,13 +276,13 @@ class Head:
         """The labels of the head's own regions."""
         return list(self._atlases[0].labels)
 
-    def field(self, montage: Mapping[str, float], component: str = "normal") -> xr.DataArray:
+    def field(self, montage: Mapping[str, float] | Coil, component: str = "normal") -> xr.DataArray:
         """Return the electric field (V/m) at each vertex of the cortex.
 
         Parameters
         ----------
-        montage : Montage or dict
-            The current (mA) at each electrode.
+        montage : Montage, dict or Coil
+            The current (mA) at each electrode, or a coil.
         component : "normal" | "magnitude"
             The normal part is positive where current enters the cortex from outside, as under
             an anode, which depolarises pyramidal cells.
@@ -257,31 +291,37 @@ class Head:
         -------
         DataArray, dims (vertex,)
         """
-        check_option("component", component, ("normal", "magnitude"))
-        currents = self._currents(montage)
-        if component == "normal":
-            return _field(self._conductor.inward_field(currents), "vertex")
-        magnitude = np.linalg.norm(self._conductor.field(currents), axis=1)
-        return _field(magnitude, "vertex").assign_attrs(long_name="Field magnitude")
+        return _field(self._at_vertices(montage, component), "vertex", component)
 
     def regional_field(
-        self, montage: Mapping[str, float], connectivity: Network | None = None
+        self,
+        montage: Mapping[str, float] | Coil,
+        connectivity: Network | None = None,
+        component: str = "normal",
     ) -> xr.DataArray:
-        """Return the normal field (V/m) as a signed, area-weighted mean over each region.
+        """Return the field (V/m) as an area-weighted mean over each region.
 
         Parameters
         ----------
-        montage : Montage or dict
-            The current (mA) at each electrode.
+        montage : Montage, dict or Coil
+            The current (mA) at each electrode, or a coil.
         connectivity : Connectivity or list of str, optional
             The regions wanted.
+        component : "normal" | "magnitude"
+            The normal part is signed, so opposite walls of a sulcus cancel. A coil's field runs
+            mostly along the scalp, and its magnitude says more.
 
         Returns
         -------
         DataArray, dims (region,)
         """
-        labels, means = self._mean_fields(self._currents(montage)[None], connectivity)
-        return _field(means[0], "region").assign_coords(region=labels)
+        if component == "normal" and self._tissues is None and not isinstance(montage, Coil):
+            labels, (means,) = self._mean_fields(self._currents(montage)[None], connectivity)
+        else:
+            network = list(connectivity) if isinstance(connectivity, Iterator) else connectivity
+            self._match(network)  # refuses unknown regions before the slow part
+            labels, means = self._means(self._at_vertices(montage, component, network), network)
+        return _field(means, "region", component).assign_coords(region=labels)
 
     def lead_field(
         self,
@@ -362,7 +402,12 @@ class Head:
         return _ground_truth.labels(self._cortex, self._hemispheres, *matched)
 
     def source_estimate(
-        self, ts: TimeSeries, *, moment_density: float = 0.1, variable: Variable = None
+        self,
+        ts: TimeSeries,
+        *,
+        window: tuple[float, float] | None = None,
+        moment_density: float = 0.1,
+        variable: Variable = None,
     ) -> mne.SourceEstimate:
         """Return the dipole moment (A m) that a run gives each vertex, along its outward normal.
 
@@ -371,6 +416,8 @@ class Head:
         ts : TimeSeries
             Of regions. TVB's TemporalAverage samples them as `ScalpEEG` and `MEG` do. Trials are
             averaged.
+        window : (float, float), optional
+            The start and end (ms) of the part wanted. 1,000 samples take 164 MB on fsaverage.
         moment_density : float
             As in `ScalpEEG`.
         variable : str | int | None
@@ -379,11 +426,13 @@ class Head:
         Returns
         -------
         mne.SourceEstimate
-            It stays small until its `data` are read: 164 MB for 1,000 samples on fsaverage.
         """
-        matched = self._match(_ground_truth.network_of(ts))
-        moments = _ground_truth.moments(self._cortex, *matched[::2], moment_density)
-        return _ground_truth.source_estimate(ts, variable, moments, self._hemispheres)
+        atlas, _, places = self._match(_ground_truth.network_of(ts))
+        signal = read_signal(ts, variable)
+        signal = signal if window is None else signal.crop("window", window)
+        return _ground_truth.source_estimate(
+            signal, moment_density, self._cortex, self._hemispheres, atlas, places
+        )
 
     def on_vertices(self, values: xr.DataArray) -> xr.DataArray:
         """Spread one value per region over the vertices, with NaN where no region lies.
@@ -421,6 +470,11 @@ class Head:
     def _with_atlas(self, atlas: Atlas) -> "Head":
         other = copy.copy(self)
         other._atlases, other._sums = [atlas], {}
+        return other
+
+    def _with_tissues(self, tissues: Tissues) -> "Head":
+        other = copy.copy(self)
+        other._tissues = tissues
         return other
 
     @cached_property
@@ -471,6 +525,27 @@ class Head:
         """Return a montage's currents (A) on the conductor's contacts."""
         checked = Montage(montage)
         return 1e-3 * np.array(list(checked.values())) @ self._contacts(checked.sizes)
+
+    def _at_vertices(
+        self, source: Mapping[str, float] | Coil, component: str, network: Network | None = None
+    ) -> Floats:
+        """Return a component of the field (V/m) of a montage or a coil."""
+        is_normal = check_option("component", component, ("normal", "magnitude")) == "normal"
+        if isinstance(source, Coil):
+            vectors = coil_field(self, source, network)
+        elif self._tissues is not None:
+            given = Montage(source)
+            names = self._channels(given)
+            currents = dict(zip(names, given.values(), strict=True))
+            sizes = dict(zip(names, given.sizes.values(), strict=True))
+            vectors = self._tissues.field(Montage(currents, sizes))
+        elif is_normal:  # all that a Forward keeps
+            return self._conductor.inward_field(self._currents(source))
+        else:
+            vectors = self._conductor.field(self._currents(source))
+        if is_normal:
+            return -(vectors * self._cortex.normals).sum(axis=1)
+        return np.linalg.norm(vectors, axis=1)
 
     def _match(self, network: Network | None) -> tuple[Atlas, list[str], Indices]:
         return match(self._atlases, network, _OTHER_ATLASES)
@@ -536,6 +611,7 @@ def _lead_field(
     )
 
 
-def _field(values: Any, dimension: str) -> xr.DataArray:
-    attributes = {"units": "V/m", "long_name": "Inward field"}
+def _field(values: Any, dimension: str, component: str = "normal") -> xr.DataArray:
+    name = "Inward field" if component == "normal" else "Field magnitude"
+    attributes = {"units": "V/m", "long_name": name}
     return xr.DataArray(values, dims=dimension, name="field", attrs=attributes)

@@ -14,13 +14,11 @@ from scipy.sparse.csgraph import connected_components
 
 from tvb_ext_rhythms._utils import meg_sensors
 from tvb_ext_rhythms._utils.progress import progress_bar
-from tvb_ext_rhythms.head import _bem, _template
+from tvb_ext_rhythms.head import _template
 from tvb_ext_rhythms.head._atlas import Atlas
 from tvb_ext_rhythms.head._cache import cached
 from tvb_ext_rhythms.head._conductors import Cortex, Shells
 from tvb_ext_rhythms.head._mesh import Floats, Indices
-
-_BLOCK = 2048  # sources per step: short enough for Ctrl-C, and to keep memory small
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,22 +91,12 @@ def eeg_forward(shells: Shells, sides: Hemispheres, channels: Mapping[str, str])
     sphere = mne.make_sphere_model(middle + 1e-3, 0.5, verbose="error")
     forward = _solved(info, to_mri, _source_space(shells.cortex, sides), sphere)
     contacts = shells.contacts(dict.fromkeys(channels.values()))
-    gain = _free_gain(shells, contacts, np.concatenate(sides.sources)) @ to_head[:3, :3].T
+    # By reciprocity, an electrode's gain is minus the field of its own current.
+    fields = np.array([shells.field(each) for each in progress_bar("Electrodes", contacts)])
+    gain = -fields[:, np.concatenate(sides.sources)] @ to_head[:3, :3].T
     forward["sol"]["data"] = gain.reshape(len(channels), -1)
     forward["_orig_sol"] = forward["sol"]["data"].copy()
     return forward
-
-
-def _free_gain(shells: Shells, contacts: Floats, sources: Indices) -> Floats:
-    """Return the potential of a dipole along each axis, shape (n_electrodes, n_sources, 3)."""
-    gain = np.empty((len(contacts), len(sources), 3))
-    for start in progress_bar("Computing the Forward", range(0, len(sources), _BLOCK)):
-        points = shells.cortex.positions[sources[start : start + _BLOCK]]
-        for axis, direction in enumerate(np.eye(3)):
-            moments, each = np.tile(direction, (len(points), 1)), np.arange(len(points))
-            sums = _bem.dipole_potentials(shells.surfaces[0], points, moments, each, len(points))
-            gain[:, start : start + _BLOCK, axis] = shells.lead(contacts, sums)
-    return gain
 
 
 def _solved(info: Any, to_mri: mne.Transform, space: Any, conductor: Any) -> mne.Forward:
