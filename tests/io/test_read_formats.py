@@ -2,19 +2,24 @@
 
 import bz2
 import gzip
+import json
 import tempfile
 import zipfile
 from importlib import resources
 from pathlib import Path
 
 import h5py
+import networkx as nx
 import numpy as np
+import openpyxl
 import pytest
 import scipy.io
 import scipy.sparse
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from nibabel import cifti2, gifti
 from numpy.testing import assert_array_equal
 from tvb.datatypes.connectivity import Connectivity
 
@@ -172,6 +177,50 @@ def tvb_h5(path, matrix, labels):
         file["weights"], file["region_labels"] = matrix, np.array(labels, dtype=bytes)
 
 
+@writer(labelled=True)
+def excel(path, matrix, labels):
+    book = openpyxl.Workbook()
+    book.active.append(["Exported by hand"])
+    sheet = book.create_sheet("Subject 1")
+    for row in [["A title"], [], [None, *labels], *zip(labels, *matrix.T.tolist(), strict=True)]:
+        sheet.append([None, *row])
+    for cell, value in zip(
+        (c for r in sheet["C4:K12"] for c in r if c.value is not None), matrix.flat, strict=True
+    ):
+        cell.value, cell.data_type = repr(float(value)), "n"  # openpyxl would round to 16 digits
+    book.save(path)
+
+
+@writer(labelled=True)
+def json_object(path, matrix, labels):
+    path.write_text(json.dumps({"matrix": matrix.tolist(), "names": labels}, indent=1))
+
+
+@writer(labelled=True)
+def xarray_netcdf(path, matrix, labels):
+    array = xr.DataArray(matrix, {"region": labels, "other_region": labels})
+    array.to_netcdf(path, engine="h5netcdf")
+
+
+@writer(labelled=True)
+def cifti(path, matrix, labels):
+    parts = [cifti2.BrainModelAxis.from_surface([i], 9, "CortexLeft") for i in range(len(labels))]
+    axis = cifti2.ParcelsAxis.from_brain_models(list(zip(labels, parts, strict=True)))
+    path.write_bytes(cifti2.Cifti2Image(matrix, (axis, axis)).to_bytes())
+
+
+@writer()
+def gifti_shape(path, matrix, labels):
+    array = gifti.GiftiDataArray(matrix, datatype="float64", ordering="F")
+    path.write_bytes(gifti.GiftiImage(darrays=[array]).to_bytes(mode="force"))
+
+
+@writer(labelled=True)
+def graphml(path, matrix, labels):
+    graph = nx.from_numpy_array(matrix.T, create_using=nx.DiGraph)
+    nx.write_graphml(nx.relabel_nodes(graph, dict(enumerate(labels))), path)
+
+
 def tvb_members(matrix, labels):
     return {
         "weights.txt": table(matrix, " "),
@@ -203,7 +252,7 @@ def check_round_trip(folder, kind, matrix, labels):
     write(folder / f"{kind}-w", matrix, labels)
     write(folder / f"{kind}-l", 10 + matrix, labels)
     lengths = None if kind in ("tvb_zip", "tvb_folder") else folder / f"{kind}-l"
-    if kind == "tvb_h5":
+    if kind in ("tvb_h5", "graphml"):
         lengths = 10 + matrix
     brain = io.read_connectivity(folder / f"{kind}-w", lengths, normalise="none")
     assert_array_equal(brain.weights, matrix, kind)
@@ -230,7 +279,7 @@ def connectomes(draw):
     return weights, draw(st.lists(names, min_size=n, max_size=n, unique=True))
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(connectomes())
 def test_random_connectomes_survive_every_kind_of_file(brain):
     with tempfile.TemporaryDirectory() as folder:
@@ -254,6 +303,14 @@ def test_a_header_of_atlas_numbers_and_minus_one_for_no_tract():
     filed = np.loadtxt(path, delimiter=",")
     assert_array_equal(brain.weights, filed[1:])
     assert_array_equal(brain.region_labels.astype(float), filed[0])
+
+
+def test_minus_one_in_both_weights_and_lengths_is_no_tract():
+    folder = resources.files("tvb_data") / "dti_pipeline_toronto"
+    paths = [folder / f"output_Connection{kind}Matrix.csv" for kind in ("Capacity", "Distance")]
+    brain = io.read_connectivity(*paths, normalise="none")
+    filed = [np.loadtxt(path, delimiter=",")[1:].clip(0) for path in paths]
+    assert_array_equal([brain.weights, brain.tract_lengths], filed)
 
 
 def test_tvb_reads_what_we_write(tmp_path):

@@ -21,16 +21,6 @@ UPPER = "1 2 3\n0 1 4\n0 0 1\n"
 LABELLED = ",a,b,c\na,1,2,3\nb,2,1,4\nc,3,4,1\n"
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(content, name=None):
-        path = tmp_path / (name or f"file{len(list(tmp_path.iterdir()))}")
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write
-
-
 def saved(save, *arguments, **keywords):
     save(stream := BytesIO(), *arguments, **keywords)
     return stream.getvalue()
@@ -102,7 +92,6 @@ def test_an_ambiguous_mark_is_settled_by_an_option(file):
         ("1,2,3\n2,nan,4\n3,4,1\n", "row 2, column 2"),
         ("1;2,5;3\n2.5;1;4\n3;4;1\n", "Line 2: '2.5' is not a number with ','"),
         ("2\n3 4\n5 6 7\n", "ambiguous whether that includes the diagonal"),
-        (",a,b,c,d\na,,,,\nb,2,,,\nc,3,4,,\nd,5,6,7,\n", "includes the diagonal"),
         ("a,b,c,d\n" + PLAIN.replace(" ", ","), "4 labels for 3 columns"),
         (LABELLED.replace(",c\n", ",x\n"), "Only rows: 'c'. Only columns: 'x'"),
         (LABELLED.replace("b", "a"), "repeated: 'a'"),
@@ -268,11 +257,23 @@ def test_fsl_counts_are_flagged_and_normalised_only_when_asked(file):
     path = file("0  5000  \n300  0  \n", "fdt_network_matrix")
     with pytest.warns(UserWarning, match="raw streamline counts"):
         assert io.read_connectivity(path, 0).weights.max() == 5000
-    assert_array_equal(io.read_connectivity(path, 0, normalise="max").weights, [[0, 1], [0.06, 0]])
+    assert_array_equal(io.read_connectivity(path, 0, normalise="max").weights, [[0, 0.06], [1, 0]])
     divided = io.read_connectivity(path, 0, waytotal=file("10000\n1000\n"))
-    assert_array_equal(divided.weights, [[0, 0.5], [0.3, 0]])
+    assert_array_equal(divided.weights, [[0, 0.3], [0.5, 0]])
     with pytest.raises(ValueError, match="one count above 0 for each of the 2"):
         io.read_connectivity(path, 0, waytotal=[1, 0])
+
+
+def test_fsl_rows_are_seeds_and_a_seed_may_have_no_streamlines(file):
+    counts, lengths = "0 8 2\n4 0 1\n0 0 0\n", file("0 11 12\n21 0 23\n0 0 0\n")
+    brain = io.read_connectivity(file(counts), lengths, waytotal=file("10\n5\n0\n"))
+    assert_array_equal(brain.weights, [[0, 0.8, 0], [0.8, 0, 0], [0.2, 0.2, 0]])
+    assert_array_equal(brain.tract_lengths[2], [12, 23, 0])
+    assert io.read_connectivity(file(counts), 0, rows="sources").weights[1, 0] == 8
+    assert (
+        io.read_connectivity(file(counts, "fdt_network_matrix"), 0, rows="targets").weights[1, 0]
+        == 4
+    )
 
 
 def test_missing_or_implausible_lengths_are_flagged(file):

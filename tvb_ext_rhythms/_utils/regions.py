@@ -1,7 +1,8 @@
 """The parts of a Connectivity, and matrices whose rows and columns carry regions' labels."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -44,14 +45,75 @@ def check_labels(labels: Iterable[str] | None, n: int, what: str, hint: str = ""
     """Return `n` distinct labels; positions stand in for `None`."""
     if labels is None:
         return [str(position) for position in range(n)]
-    if isinstance(labels, str):
-        raise TypeError(f"labels must be a list of names, got the one string {labels!r}.")
-    names = [str(label) for label in np.asarray(list(labels)).tolist()]
+    names = names_in(labels)
     if len(names) != n:
         raise ValueError(f"There are {len(names)} labels for {n} {what}.{hint}")
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"Labels must be distinct, but these are repeated: {listed(repeated)}.")
     return names
+
+
+def names_in(labels: Any) -> list[str]:
+    """Return the names in a list, array, one-column table or dict, and refuse anything else."""
+    if isinstance(labels, str | bytes):
+        raise TypeError(f"labels must be a list of names, got the one string {labels!r}.")
+    if isinstance(labels, set | frozenset) or not isinstance(labels, Iterable):
+        raise TypeError(f"labels must be a list of names in order, got a {type(labels).__name__}.")
+    if isinstance(labels, Mapping):
+        labels = _names_by_number(labels)
+    elif hasattr(labels, "columns"):
+        labels = _names_in_frame(labels)
+    items = list(labels)
+    if len(items) == 1 and np.ndim(items[0]) == 1:  # one row, as MATLAB's cells often are
+        items = list(items[0])
+    names = [_name(item, position) for position, item in enumerate(items)]
+    is_padded = len(set(map(len, names))) == 1  # like MATLAB's arrays of characters
+    return [name.rstrip() for name in names] if is_padded else names
+
+
+def _names_by_number(labels: Mapping[Any, Any]) -> list[Any]:
+    keys, values = list(labels), list(labels.values())
+    if all(str(key).isdecimal() for key in keys):
+        numbers, names = [int(key) for key in keys], values
+    elif all(isinstance(value, Integral) for value in values):
+        numbers, names = values, keys
+    else:
+        return keys
+    if numbers != sorted(numbers) and sorted(numbers) != list(
+        range(min(numbers), max(numbers) + 1)
+    ):
+        raise ValueError(
+            "The numbers in labels have gaps and are out of order, so the order of the regions "
+            "is ambiguous. Pass a list of the names."
+        )
+    return [names[position] for position in np.argsort(numbers, kind="stable")]
+
+
+def _names_in_frame(frame: Any) -> Any:
+    if frame.shape[1] == 1:
+        return frame.iloc[:, 0]
+    if len(frame) and any(dtype.kind not in "biuf" for dtype in frame.dtypes):
+        raise TypeError(f"labels is a table. Pass one of its columns: {listed(frame.columns)}.")
+    return frame.columns
+
+
+def _name(item: Any, position: int) -> str:
+    while np.ndim(item) > 0 and len(item) == 1:  # MATLAB's cells nest
+        item = item[0]
+    if hasattr(item, "item") and np.ndim(item) == 0:
+        item = item.item()
+    if isinstance(item, bytes):
+        return item.decode()
+    if hasattr(item, "hemi"):  # an mne.Label
+        return str(item.name)
+    is_collection = isinstance(item, Iterable) and not isinstance(item, str)
+    if (
+        is_collection
+        or item is None
+        or (not isinstance(item, str) and str(item) in ("nan", "<NA>"))
+    ):
+        raise TypeError(f"labels must be names, but label {position + 1} is {item!r:.60}.")
+    return str(item)
 
 
 def listed(labels: Iterable[str]) -> str:

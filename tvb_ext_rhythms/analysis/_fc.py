@@ -1,5 +1,6 @@
 """Pearson connectivity, and comparing matrices by their labels."""
 
+import warnings
 from collections import Counter
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -61,12 +62,18 @@ def compare_fc(
         hold more regions than the other. If each has labels that the other lacks, they are listed
         in an error, unless `regions` is given.
     regions : labels | positions | mask | 'shared' | None
-        The regions to compare; positions and masks refer to `a`. 'shared' is all that both have.
+        The regions to compare; positions and masks refer to `a`. 'shared' is all the regions,
+        and all the pairs, that both have values for.
 
     Returns
     -------
     float
         Pearson's r without the diagonal. For symmetric matrices, that of the upper triangles.
+
+    Notes
+    -----
+    Pairs that `io.read_matrix` found missing or infinite are left out of both matrices. Any other
+    NaN is an error unless ``regions='shared'``, so that a model gains nothing by falling silent.
     """
     (first, labels), (second, other_labels) = square_matrix("a", a), square_matrix("b", b)
     only_a = [label for label in labels if label not in other_labels]
@@ -76,7 +83,8 @@ def compare_fc(
             f"The labels do not match. Only in a: {listing(only_a)}. Only in b: {listing(only_b)}. "
             "Rename them, or pass regions='shared' to compare those that both have."
         )
-    if regions is None or (isinstance(regions, str) and regions == "shared"):
+    shared = isinstance(regions, str) and regions == "shared"
+    if regions is None or shared:
         chosen = [label for label in labels if label in other_labels]
     else:
         chosen = list(dict.fromkeys(labels[k] for k in region_indices("regions", regions, labels)))
@@ -84,8 +92,23 @@ def compare_fc(
         raise ValueError(f"b has no region named {listing(missing)}.")
     if len(chosen) < 3:
         raise ValueError(f"A comparison needs three or more shared regions, got {len(chosen)}.")
-    pairs = [_pairs("a", first, labels, chosen), _pairs("b", second, other_labels, chosen)]
-    return float(correlation(np.array(pairs))[0, 1])
+    pairs = np.array(
+        [
+            _pairs("a", first, labels, chosen, shared or _has_gaps(a)),
+            _pairs("b", second, other_labels, chosen, shared or _has_gaps(b)),
+        ]
+    )
+    known = np.isfinite(pairs).all(axis=0)
+    if known.sum() < min(6, len(known)):
+        raise ValueError(f"Only {known.sum()} cells have a value in both matrices: too few.")
+    if known.mean() < 0.5:
+        warnings.warn(f"Only {known.mean():.0%} of the pairs have a value in both.", stacklevel=2)
+    for name, values in zip("ab", pairs[:, known], strict=True):
+        if np.ptp(values) <= 1e-14 * np.abs(values).max():
+            raise ValueError(
+                f"All pairs of {name} are {values[0]:g}, so there is nothing to correlate."
+            )
+    return float(correlation(pairs[:, known])[0, 1])
 
 
 def fc_by_distance(
@@ -100,7 +123,8 @@ def fc_by_distance(
     Parameters
     ----------
     fc : DataArray, shape (n_regions, n_regions)
-        Any labelled matrix; a pair's two directions are averaged.
+        Any labelled matrix; a pair's two directions are averaged. Pairs that `io.read_matrix`
+        found missing are left out.
     connectivity : Connectivity
         Gives the distances, by label.
     distance : 'centres' | 'tracts'
@@ -123,9 +147,12 @@ def fc_by_distance(
         lengths = connectivity.tract_lengths[np.ix_(order, order)]
         directions = np.maximum((lengths > 0).astype(int) + (lengths.T > 0), 1)
         lengths = (lengths + lengths.T) / directions
-    _check_finite("fc", values, labels)
-    kept = np.triu((lengths > 0) | (distance == "centres"), 1)
-    x, y = lengths[kept], ((values + values.T) / 2)[kept]
+    if not _has_gaps(fc):
+        _check_finite("fc", values, labels)
+    values = np.where(np.isfinite(values), values, np.nan)
+    values = (values + values.T) / 2
+    kept = np.triu(((lengths > 0) | (distance == "centres")) & ~np.isnan(values), 1)
+    x, y = lengths[kept], values[kept]
     if len(np.unique(x)) < 2:
         raise ValueError(f"The connectivity's {distance} give no distances that differ. Set them.")
     slope, intercept = np.polyfit(x, y, 1)
@@ -172,20 +199,23 @@ def square_matrix(name: str, matrix: Any) -> tuple[Array, list[str]]:
             f"{listing(sorted(set(rows) ^ set(columns)))}. Select on both dimensions."
         )
     values = np.asarray(values, dtype=float)[:, [columns.index(label) for label in rows]]
-    one_sided = np.triu(values, 1).any() != np.tril(values, -1).any()
+    filled = np.nan_to_num(values) != 0
+    one_sided = np.triu(filled, 1).any() != np.tril(filled, -1).any()
     if one_sided and isinstance(matrix, xr.DataArray):
         raise ValueError(f"Only one triangle of {name} is filled. Mirror it into the other.")
     return values, rows
 
 
-def _pairs(name: str, values: Array, labels: list[str], chosen: list[str]) -> Array:
+def _has_gaps(matrix: Any) -> bool:
+    return "n_missing" in getattr(matrix, "attrs", {})
+
+
+def _pairs(name: str, values: Array, labels: list[str], chosen: list[str], gaps: bool) -> Array:
     order = [labels.index(label) for label in chosen]
     values = values[np.ix_(order, order)]
-    _check_finite(name, values, chosen)
-    pairs = values[~np.eye(len(order), dtype=bool)]
-    if np.ptp(pairs) <= 1e-14 * np.abs(pairs).max():
-        raise ValueError(f"All pairs of {name} are {pairs[0]:g}, so there is nothing to correlate.")
-    return pairs
+    if not gaps:
+        _check_finite(name, values, chosen)
+    return np.asarray(values[~np.eye(len(order), dtype=bool)])
 
 
 def _check_finite(name: str, values: Array, labels: list[str]) -> None:
@@ -193,5 +223,6 @@ def _check_finite(name: str, values: Array, labels: list[str]) -> None:
     if bad.any():
         raise ValueError(
             f"{name} holds NaN or infinite values, most of them for "
-            f"{labels[int((bad | bad.T).sum(axis=1).argmax())]!r}. Leave such regions out."
+            f"{labels[int((bad | bad.T).sum(axis=1).argmax())]!r}. Leave such regions out, "
+            "as regions='shared' does in compare_fc."
         )

@@ -1,5 +1,6 @@
 """Making a checked, configured Connectivity."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from tvb.datatypes.connectivity import Connectivity
 
+from tvb_ext_rhythms._utils import doubts
 from tvb_ext_rhythms._utils.checks import check_option, finite_array
 from tvb_ext_rhythms._utils.regions import ATTRIBUTES, check_labels, in_order, labels_of, parts
 
@@ -52,7 +54,36 @@ def from_arrays(
     Returns
     -------
     Connectivity
+
+    Warns
+    -----
+    UserWarning
+        If symmetric weights, as from tractography, are negative between two regions, or if the
+        lengths do not follow the distances between the centres.
     """
+    brain = _checked(
+        weights, lengths, labels, speed, centres, cortical, hemispheres, areas, orientations
+    )
+    remarks = list(doubts.of_centres(brain))
+    # A directed network may be a circuit whose inhibition is meant.
+    if brain.undirected and np.triu(brain.weights < 0, 1).any():
+        remarks += doubts.of_signs(brain.weights)
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=2)
+    return brain
+
+
+def _checked(
+    weights: ArrayLike,
+    lengths: ArrayLike | None = None,
+    labels: Iterable[str] | None = None,
+    speed: ArrayLike = 3.0,
+    centres: ArrayLike | None = None,
+    cortical: ArrayLike | None = None,
+    hemispheres: ArrayLike | None = None,
+    areas: ArrayLike | None = None,
+    orientations: ArrayLike | None = None,
+) -> Connectivity:
     if (own := labels_of(weights)) is not None:
         if labels is None or own != check_labels(None, len(own), "regions"):
             labels = own = own if labels is None else check_labels(labels, len(own), "regions")
@@ -97,8 +128,11 @@ def copy(connectivity: Connectivity, **changes: Any) -> Connectivity:
     """
     for name in changes:
         check_option("part of a connectivity", name, ATTRIBUTES)
-    result = from_arrays(**{**parts(connectivity), **changes})
+    result = _checked(**{**parts(connectivity), **changes})
     result.tags.update(connectivity.tags)
+    if changes.keys() == {"centres"}:
+        for remark in doubts.of_centres(result):
+            warnings.warn(remark, stacklevel=2)
     return result
 
 
@@ -114,7 +148,9 @@ def _lengths(lengths: ArrayLike, n: int) -> NDArray[np.float64]:
         "lengths", np.full((n, n), lengths) if np.isscalar(lengths) else lengths, (n, n)
     )
     if array.min() < 0:
-        raise ValueError(f"lengths must not be negative, got {array.min():g} mm.")
+        raise ValueError(
+            f"lengths must not be negative, got {array.min():g} mm. Give 0 for no connection."
+        )
     return array
 
 

@@ -1,6 +1,7 @@
 """The catalogue of connectomes: each is a recipe of named operations on a published file."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
@@ -122,10 +123,8 @@ def _hcp83(weights: Path, lengths: Path, atlas: Path) -> Connectivity:
         labels += [*cortex.region_labels[half], *(f"{side}_{n}" for n in _LAUSANNE_SUBCORTEX)]
         centres += [*cortex.centres[half], *[cortex.centres[half].mean(axis=0)] * 7]
     labels.append("brainstem")
-    counts = ops.from_arrays(
-        np.loadtxt(weights),
-        np.loadtxt(lengths),
-        labels,
+    counts = ops.copy(
+        ops.from_arrays(np.loadtxt(weights), np.loadtxt(lengths), labels),
         speed=4,
         centres=[*centres, cortex.centres.mean(axis=0)],
         cortical=np.isin(labels, cortex.region_labels),
@@ -153,7 +152,8 @@ def _freesurfer_order(names: set[str]) -> list[str]:
 def _ql68(path: Path) -> Connectivity:
     # The matrices are in FreeSurfer's order, left first, but what describes each region is in
     # alphabetical order.
-    filed = _read(path)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of just that
+        filed = _read(path)
     names = _freesurfer_order({label[:-2] for label in filed.region_labels})
     regions = ops.reorder(filed, [f"{name}_{side}" for side in "LR" for name in names])
     mended = ops.copy(

@@ -17,6 +17,7 @@ import scipy.sparse
 from tvb_ext_rhythms.io._content import (
     MAX_BYTES,
     MAX_REGIONS,
+    Arrays,
     Refused,
     check_regions,
     check_size,
@@ -24,8 +25,8 @@ from tvb_ext_rhythms.io._content import (
     member_bytes,
     parsing,
 )
+from tvb_ext_rhythms.io._mne_connectivity import is_connectivity, read_pairs
 
-Arrays = dict[str, Any]  # None stands for an array that only unpickling could read
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 # Codes of MATLAB 5: types of element, classes of array, and the elements before a class's arrays.
 _MI_MATRIX, _MI_COMPRESSED = 14, 15
@@ -38,13 +39,13 @@ _MAX_ELEMENTS = 10**6
 def read_arrays(content: bytes) -> Arrays | None:
     """Return the arrays of a binary file by name, or `None` for text."""
     if content.startswith(b"\x93NUMPY"):
-        return {"array": _npy(content)}
+        return Arrays(array=_npy(content))
     if _HDF5 in (content[:8], content[512:520]):
         return _hdf5(content, matlab=not content.startswith(_HDF5))
     if content[124:128] in (b"\0\x01IM", b"\x01\0MI"):
         return _matlab(content, version=5)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("This is an Excel workbook. Save the sheet as CSV.")
+        raise ValueError("This is an old Excel workbook. Save it as .xlsx or CSV.")
     if content[:2] in (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"):
         raise ValueError("This is a pickle, which can run code when read. Save it with numpy.save.")
     if encoding(content) is not None:
@@ -52,12 +53,12 @@ def read_arrays(content: bytes) -> Arrays | None:
     # MATLAB's version 4, which DSI Studio writes, begins with a small code for the type.
     if int.from_bytes(content[:4], "little") <= 52 and len(content) > 20:
         return _matlab(content, version=4)
-    raise ValueError("The format is not known. Save the matrix as text, .npy, .npz or .mat.")
+    raise ValueError("The format is not known. Save it as text, .npy, .npz or .mat.")
 
 
 def read_npz(archive: zipfile.ZipFile) -> Arrays:
     """Return the arrays of a .npz file by name."""
-    arrays = {name[:-4]: _npy(member_bytes(archive, name)) for name in archive.namelist()}
+    arrays = Arrays((name[:-4], _npy(member_bytes(archive, name))) for name in archive.namelist())
     if {"format", "shape", "data"} <= set(arrays):
         raise ValueError("This is a SciPy sparse matrix. Save its .toarray() with numpy.save.")
     return arrays
@@ -84,7 +85,7 @@ def _matlab(content: bytes, version: int) -> Arrays:
             _check_matlab_5(content)
         warnings.simplefilter("ignore", DeprecationWarning)  # of SciPy's future, not of the file
         variables = scipy.io.loadmat(BytesIO(content), simplify_cells=True)
-        return dict(_flattened({k: v for k, v in variables.items() if not k.startswith("__")}))
+        return Arrays(_flattened({k: v for k, v in variables.items() if not k.startswith("__")}))
 
 
 def _check_matlab_5(content: bytes) -> None:
@@ -163,7 +164,7 @@ def _dense(sparse: Any) -> Any:
 
 
 def _hdf5(content: bytes, matlab: bool) -> Arrays:
-    arrays: Arrays = {}
+    arrays = Arrays()
     size = 0
 
     def read(dataset: h5py.Dataset) -> Any:
@@ -201,4 +202,7 @@ def _hdf5(content: bytes, matlab: bool) -> Arrays:
 
     with parsing("MATLAB" if matlab else "HDF5"), h5py.File(BytesIO(content)) as file:
         file.visititems(visit)
+        for name in arrays:
+            if name in file and is_connectivity(attributes := file[name].attrs):
+                return read_pairs(arrays[name], attributes, arrays.get("freqs", ()))
     return arrays

@@ -1,4 +1,4 @@
-"""Getting at a file's bytes and lines, within limits and whatever its encoding."""
+"""A file's bytes and lines, within limits and in any encoding, and what readers make of them."""
 
 import bz2
 import codecs
@@ -8,8 +8,13 @@ import unicodedata
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from io import BytesIO
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from tvb_ext_rhythms._utils.files import PathLike
 
@@ -26,6 +31,33 @@ STREAMLINE_HINT = (
     "A list like this may hold one weight per streamline, as the weights.csv of MRtrix's tcksift2 "
     "does: the matrix is the output of tck2connectome, usually connectome.csv."
 )
+
+
+@dataclass
+class Matrix:
+    """A square matrix as a file holds it. Gaps are NaN."""
+
+    values: NDArray[np.float64]
+    labels: list[str] | None = None
+
+
+@dataclass
+class Source:
+    """A matrix, with whatever its file holds beside it."""
+
+    matrix: Matrix
+    lengths: Matrix | None = None
+    per_region: dict[str, Any] = field(default_factory=dict)
+    is_tvb: bool = False
+    is_whole: bool = False  # by its format, so that an empty triangle is no missing half
+    unusable_labels: str = ""  # why, if the file has labels that cannot be used
+    doubts: list[str] = field(default_factory=list)
+
+
+class Arrays(dict[str, Any]):
+    """A file's arrays by name. None stands for one that only unpickling could read."""
+
+    is_whole = False  # as in Source
 
 
 @contextmanager

@@ -154,7 +154,9 @@ def from_mne(instance: Any, picks: Any = None) -> TimeSeries:
     chosen = pick_channels(info, picks)
     labels = [info.ch_names[position] for position in chosen]
     with mne.use_log_level("warning"):
-        data = instance.get_data(picks=chosen)
+        # Before MNE 1.8, Epochs warn unless told whether to copy.
+        copy = {"copy": True} if isinstance(instance, mne.BaseEpochs) else {}
+        data = instance.get_data(picks=chosen, **copy)
     start = instance.times[0]
     if isinstance(instance, mne.io.BaseRaw):
         start += instance.first_time

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,27 +16,27 @@ from tvb_ext_rhythms.io._cells import (
     numbers,
     split_rows,
 )
-from tvb_ext_rhythms.io._content import STREAMLINE_HINT, check_regions, clean_labels, text_lines
+from tvb_ext_rhythms.io._content import (
+    STREAMLINE_HINT,
+    Matrix,
+    check_regions,
+    clean_labels,
+    text_lines,
+)
 
 _WHOLE = re.compile(r"[0-9]{1,9}")
-
-
-@dataclass
-class Matrix:
-    """A square matrix as a file holds it. Gaps are NaN."""
-
-    values: NDArray[np.float64]
-    labels: list[str] | None = None
 
 
 def read_table(content: bytes, decimal: str | None = None) -> Matrix:
     """Return the matrix in a text file, whatever surrounds and separates its numbers."""
     lines = text_lines(content)
     separator = find_separator(lines)
-    rows = split_rows(lines, separator)
+    rows = split_rows(_with_blank_rows_written(lines, separator), separator)
     if len(rows) > 2 and rows[0].cells[:2] == rows[1].cells[:2] == ["data", "data"]:
         # DSI Studio's connectogram: totals come before the labels, on both axes.
         rows = [Row(row.line, row.cells[1:] or [""], row.width - 1) for row in rows[1:]]
+    if separator != SPACE:
+        rows = _with_gaps_written(rows)
     counts = _value_counts(rows)
     if not any(counts):
         raise ValueError("No matrix was found: no line ends in numbers. Put labels on the left.")
@@ -60,6 +59,50 @@ def read_table(content: bytes, decimal: str | None = None) -> Matrix:
     if not (header or row_labels):
         _check_corner(square)
     return _labelled(square, _names(row_labels), _names(header))
+
+
+def _with_blank_rows_written(lines: list[tuple[int, str]], separator: str) -> list[tuple[int, str]]:
+    """Write NaN in the blank cells of a square in which a row and its column are all blank.
+
+    At the edge of a table they may be padding, unless a header names them.
+    """
+    blank = [not line.strip(f" {separator}") for _, line in lines]
+    widths = {line.count(separator) + 1 for _, line in lines}
+    if not any(blank) or widths not in ({len(lines)}, {len(lines) - 1}):
+        return lines
+    check_regions(n := widths.pop())
+    rows = [[cell.strip() for cell in line.split(separator)] for _, line in lines]
+    gaps = np.array([[not cell for cell in row] for row in rows[-n:]])
+    is_bounded = all(rows[0]) if len(rows) > n else not (blank[0] or blank[-1])
+    if not is_bounded or (gaps != gaps.T).any():
+        return lines
+    return lines[:-n] + [
+        (number, separator.join(cell or "nan" for cell in row))
+        for (number, _), row in zip(lines[-n:], rows[-n:], strict=True)
+    ]
+
+
+def _with_gaps_written(rows: list[Row]) -> list[Row]:
+    """Write NaN in the blank cells of a table that has the same labels above and on the left.
+
+    Its extent is then known, even if a whole row and column are blank.
+    """
+    for i, header in enumerate(rows[:10]):
+        n = len(header.cells) - 1
+        body = rows[i + 1 : i + 1 + n]
+        labelled = n > 1 and [row.cells[0] for row in body] == header.cells[1:]
+        # Any symmetric matrix has the same numbers above and on the left.
+        names = header.cells[1:]
+        are_names = len(set(names)) == n and (_counts_up(names) or not any(map(is_number, names)))
+        is_data = is_number(header.cells[0]) or not are_names
+        if labelled and not is_data and all(len(row.cells) <= n + 1 <= row.width for row in body):
+            padded = ([*row.cells, *[""] * n][: n + 1] for row in body)
+            rows[i + 1 : i + 1 + n] = (
+                Row(row.line, [cell or "nan" for cell in cells], n + 1)
+                for row, cells in zip(body, padded, strict=True)
+            )
+            break
+    return rows
 
 
 def _value_counts(rows: list[Row]) -> list[int]:
