@@ -83,3 +83,36 @@ def test_a_copy_keeps_the_settings():
 def test_bad_settings_name_the_cause(make, error, message):
     with pytest.raises(error, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "released"),
+    [
+        (
+            100,
+            640,
+            [-0.3550346296897625, -0.3951959608109977, 0.07340713137971903, 0.5323788603099112],
+        ),
+        (
+            0,
+            40,
+            [0.3550346296897624, 0.7833143101458866, -0.08113502074756143, -0.1760957180565864],
+        ),
+        (
+            10,
+            10.02,
+            [0.3550346296897624, -0.9251253250092409, -0.08197311698399005, -0.1761034076886144],
+        ),
+        (
+            600,
+            601,
+            [-0.3155940624855308, -1.029825828514076, 0.051662235129106386, -0.6016784420857716],
+        ),
+    ],
+)
+def test_a_seed_gives_the_noise_that_it_gave_in_version_0_1(low, high, released):
+    hop = 128_000 / (high - low)  # where one stretch ends
+    times = [0, 123.4, hop - 0.1, 1.7 * hop]
+    noise = BandNoise(low=low, high=high, seed=3)
+    np.testing.assert_allclose(noise.evaluate(times), released, rtol=0, atol=1e-12)
+    assert [noise.evaluate(time) for time in times] == noise.evaluate(times).tolist()

@@ -1,7 +1,6 @@
 """Waveforms of unit amplitude, in Hz and ms, as TVB equations."""
 
 import abc
-import functools
 import math
 from typing import Any
 
@@ -17,6 +16,8 @@ from tvb_ext_rhythms._utils.checks import (
     check_seed,
     suggestion,
 )
+from tvb_ext_rhythms._utils.limits import MOST_ONSETS, NARROWEST_BAND, check_at_most
+from tvb_ext_rhythms.stimuli._band_noise import band_noise
 
 Times = NDArray[np.float64]
 _SPAN = {"onset": 0.0, "duration": math.inf, "ramp": 0.0}
@@ -171,42 +172,21 @@ class BandNoise(Constant):
 
     def check(self) -> None:
         super().check()
-        check_number("high", self.parameters["high"], above=self.parameters["low"])
+        low = self.parameters["low"]
+        high = check_number("high", self.parameters["high"], above=low)
+        if high - low < NARROWEST_BAND * high:
+            raise ValueError(
+                f"low and high are {high - low:.3g} Hz apart, which no run can tell from a single "
+                "frequency. Widen the band, or use a Sine."
+            )
 
     @property
     def highest_frequency(self) -> float:
         return float(self.parameters["high"])
 
     def _carrier(self, elapsed: Times) -> NDArray[np.float64]:
-        # Independent stretches fade into each other with weights whose squares sum to 1. Each is
-        # long enough that fading blurs the band's edges by under 1% of its width.
         low, high, seed = (self.parameters[name] for name in ("low", "high", "seed"))
-        hop = 1000 * 128 / (high - low)
-        position = np.maximum(elapsed, 0) / hop
-        values = np.zeros_like(position)
-        for index in np.unique(position.astype(int)).tolist():
-            within = position.astype(int) == index
-            fraction = position[within] - index
-            fading, rising = (_stretch(low, high, 2 * hop, int(seed), index + k) for k in (0, 1))
-            angle = np.pi / 2 * fraction
-            values[within] = np.cos(angle) * fading((1 + fraction) * hop)
-            values[within] += np.sin(angle) * rising(fraction * hop)
-        return values
-
-
-@functools.lru_cache(maxsize=32)
-def _stretch(low: float, high: float, length: float, seed: int, index: int) -> Any:
-    """Return `length` ms of band-limited noise as a function of time."""
-    from scipy.interpolate import CubicSpline
-
-    n_samples = 2 ** math.ceil(math.log2(16 * high * length / 1000))
-    frequencies = np.fft.rfftfreq(n_samples, length / 1000 / n_samples)
-    band = (frequencies >= low) & (frequencies <= high) & (frequencies > 0)
-    real, imaginary = np.random.default_rng([seed, index]).standard_normal((2, band.sum()))
-    spectrum = np.zeros(len(frequencies), dtype=complex)
-    spectrum[band] = (real + 1j * imaginary) / (2 * np.sqrt(band.sum()))
-    samples = np.fft.irfft(spectrum, norm="forward")
-    return CubicSpline(np.linspace(0, length, n_samples + 1), np.append(samples, samples[0]))
+        return band_noise(low, high, int(seed), np.maximum(elapsed, 0))
 
 
 class Pulses(Waveform):
@@ -258,6 +238,11 @@ class Pulses(Waveform):
     @property
     def onsets(self) -> Times:
         """When each pulse starts (ms)."""
+        names, counts, _ = zip(*self._repeats(), strict=True)
+        remedy = "Give only as many pulses as the run holds."
+        check_at_most(
+            f"For a list of onsets, {' × '.join(names)}", math.prod(counts), MOST_ONSETS, remedy
+        )
         onsets = np.array([float(self.parameters["onset"])])
         for _, count, interval in self._repeats():
             onsets = np.add.outer(interval * np.arange(count), onsets).ravel()
