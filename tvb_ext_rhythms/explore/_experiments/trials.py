@@ -2,6 +2,7 @@
 
 import copy
 import json
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from tvb_ext_rhythms._utils.checks import check_count, check_seed, finite_array
+from tvb_ext_rhythms._utils.limits import MOST_STEPS, MOST_TRIALS, check_at_most, check_memory
 from tvb_ext_rhythms._utils.progress import progress_bar
 from tvb_ext_rhythms.engine import simulate
 from tvb_ext_rhythms.engine._recorders import steps_per_sample
@@ -16,6 +18,7 @@ from tvb_ext_rhythms.monitors.stimulus_locked import as_epochs, window_samples
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
 
 _MARGIN = 32  # samples on either side of the window, for monitors that filter and so run late
+_RUN_UP_SAMPLES = 50_000  # in one piece of the run up to the window, whose samples are dropped
 
 
 def run_trials(
@@ -42,7 +45,7 @@ def run_trials(
         Its time 0 is moved to each trial's onset. Several are tried on the same trials, which is
         faster than a call for each.
     n_trials : int
-        Raising it adds trials and keeps the earlier ones.
+        Raising it adds trials and keeps the earlier ones. At most 100,000.
     onsets : (float, float)
         The earliest and latest onset (ms). Leave the model time to settle before the window.
     window : (float, float)
@@ -77,6 +80,7 @@ def run_trials(
             "Give its arguments to run_trials."
         )
     n_trials, seed = check_count("n_trials", n_trials), check_seed(seed)
+    check_at_most("n_trials", n_trials, MOST_TRIALS, "Split them over calls with other seeds.")
     rng = np.random.default_rng(seed)
     data: list[Any] = []
     trial_seeds, trial_onsets = [], []
@@ -86,9 +90,10 @@ def run_trials(
         period = _period(sim)
         samples = window_samples(window, period)
         onset = _draw_onset(rng, onsets, samples, period, sim.current_step * sim.integrator.dt)
+        check_at_most("The latest of onsets (ms)", onsets[1], MOST_STEPS * sim.integrator.dt)
         trial_onsets.append(onset * period)
         results = list(_branches(sim, stimuli, onset, samples))
-        data = data or [np.empty((len(samples), *ts.data.shape[1:3], n_trials)) for ts in results]
+        data = data or _room_for(results, len(samples), n_trials)
         times = results[0].time - onset * period
         first = np.searchsorted(times, (samples.start - 1e-6) * period)
         if first + len(samples) > len(times):
@@ -113,6 +118,16 @@ def _period(sim: Any) -> float:
     return float(steps_per_sample(sim.monitors[0]) * sim.integrator.dt)
 
 
+def _room_for(branches: list[Any], n_samples: int, n_trials: int) -> list[Any]:
+    shape = (n_samples, *branches[0].data.shape[1:3], n_trials)
+    check_memory(
+        f"The epochs of n_trials={n_trials}",
+        8 * math.prod(shape) * len(branches),
+        "Use fewer trials, a shorter window or a longer monitor period.",
+    )
+    return [np.empty(shape) for _ in branches]
+
+
 def _draw_onset(
     rng: np.random.Generator, onsets: Any, samples: range, period: float, now: float
 ) -> int:
@@ -132,8 +147,8 @@ def _branches(sim: Any, stimuli: list[Stimulus], onset: int, samples: range) -> 
     """Run up to the window once, then from there under each stimulus and under none."""
     dt, steps = sim.integrator.dt, steps_per_sample(sim.monitors[0])
     run_up = (onset + min(samples.start, 0) - _MARGIN) * steps - sim.current_step
-    if run_up > 0:
-        sim.run(n_steps=run_up)
+    for done in range(0, run_up, _RUN_UP_SAMPLES * steps):
+        sim.run(n_steps=min(run_up - done, _RUN_UP_SAMPLES * steps))
     duration = ((onset + samples.stop + _MARGIN) * steps - sim.current_step) * dt
     rewind = _bookmark(sim)
     for stimulus in [*stimuli, None]:
