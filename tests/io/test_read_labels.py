@@ -133,6 +133,7 @@ def test_sides_walls_and_names_of_several_words(file, content, expected):
     [
         (TRIO, "only numbers"),
         ("{1: 'a', 2: 'b', 3: 'c'}", "does not look like a name"),
+        ('["\\u00e9", "b", "c",]', "does not look like a name"),
         ("- a\n- b\n- c\n", "does not look like a name"),
         ("<?xml version='1.0'?>\n<x>\n</x>", "XML file holds <x>"),
         ("1 a_L x.1\n2 b_L x.2\n3 c_L x.3\n", "several columns"),

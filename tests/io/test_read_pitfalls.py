@@ -94,6 +94,7 @@ def test_an_ambiguous_mark_is_settled_by_an_option(file):
         ("2\n3 4\n5 6 7\n", "ambiguous whether that includes the diagonal"),
         ("a,b,c,d\n" + PLAIN.replace(" ", ","), "4 labels for 3 columns"),
         (LABELLED.replace(",c\n", ",x\n"), "Only rows: 'c'. Only columns: 'x'"),
+        ("d,c,b,a\n2,3,4,0\n5,6,0,4\n7,0,8,3\n0,7,5,9\n", "another order than the rows"),
         (LABELLED.replace("b", "a"), "repeated: 'a'"),
         (LABELLED.replace("c", "Total"), "Remove the totals"),
         (LABELLED.replace("b", "é").encode("cp1252"), "unknown encoding"),

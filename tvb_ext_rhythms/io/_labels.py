@@ -32,7 +32,7 @@ def given_regions(labels: Any, n: int) -> list[Region]:
         return [Region(name) for name in names_in(labels)]
     content = open_file(existing(labels))
     if isinstance(content, Workbook):
-        content = content.text_for("labels")
+        content = content.text_for("labels", n)
     if isinstance(content, bytes):
         return read_regions(content)
     if isinstance(content, Archive):
@@ -56,7 +56,7 @@ def given_centres(
     if isinstance(centres, str | os.PathLike):
         content = open_file(existing(centres))
         if isinstance(content, Workbook):
-            content = content.text_for("centres")
+            content = content.text_for("centres", n)
         if isinstance(content, Archive):
             content = content.member("centres")
         if isinstance(content, bytes):

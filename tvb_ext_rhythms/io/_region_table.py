@@ -114,7 +114,7 @@ def _quoted_names(text: str) -> list[str]:
     """Return the names in a list as Python, MATLAB or R spell it."""
     around = _QUOTED.sub("", text)
     is_csv = "'" not in text.lstrip()[:2] and not any(mark in around for mark in "[({")
-    if is_csv or not _AROUND_QUOTES.fullmatch(around):
+    if is_csv or "\\" in text or not _AROUND_QUOTES.fullmatch(around):
         return []
     return [single or double for single, double in _QUOTED.findall(text)]
 
@@ -247,7 +247,8 @@ def _coordinates(heading: Cells, columns: list[Cells]) -> list[int]:
             return [position for (position,) in found]
     numeric = [all(map(is_number, column)) for column in columns]
     # Five are BrainNet's x, y, z, colour and size.
-    return [0, 1, 2] if not heading and [*numeric, False].index(False) in (3, 5) else []
+    is_headed = len(list(filter(None, heading))) >= len(columns) - 1
+    return [0, 1, 2] if not is_headed and [*numeric, False].index(False) in (3, 5) else []
 
 
 def _headed(heading: Cells, patterns: tuple[str, ...]) -> list[int]:

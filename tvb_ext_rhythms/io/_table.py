@@ -58,6 +58,8 @@ def read_table(content: bytes, decimal: str | None = None) -> Matrix:
     square = _padded(values, cells) if full else _triangle(values, cells)
     if not (header or row_labels):
         _check_corner(square)
+    elif not row_labels:
+        _check_column_order(square)
     return _labelled(square, _names(row_labels), _names(header))
 
 
@@ -273,6 +275,18 @@ def _check_corner(square: NDArray[np.float64]) -> None:
             "The first row and column count 0, 1, 2, ..., so it is ambiguous whether they are "
             "values or the numbers of the regions. If they are numbers, empty the first cell."
         )
+
+
+def _check_column_order(square: NDArray[np.float64]) -> None:
+    """Refuse columns in another order than the unlabelled rows, if the diagonal shows it."""
+    diagonal = np.diag(square)
+    for own in (square == 0, square == 1):
+        once_each = (own.sum(axis=0) == 1).all() and (own.sum(axis=1) == 1).all()
+        if once_each and len(square) > 3 and len(set(diagonal)) > max(2, len(square) / 2):
+            raise ValueError(
+                "Each row has a single 0 or 1, but not on the diagonal, so the columns seem to be "
+                "in another order than the rows. Label the rows too."
+            )
 
 
 def _names(cells: list[str] | None) -> list[str] | None:

@@ -53,9 +53,10 @@ class Workbook:
                 source.lengths = read_table(self._sheets[lengths[0]], decimal)
         return source
 
-    def text_for(self, role: str) -> bytes:
-        """Return the sheet that holds the labels or the centres."""
-        chosen = named(self._sheets, role) or list(self._sheets)
+    def text_for(self, role: str, n: int) -> bytes:
+        """Return the sheet that holds the labels or the centres of `n` regions."""
+        long_enough = [name for name, text in self._sheets.items() if text.count(b"\n") >= n]
+        chosen = named(self._sheets, role) or long_enough or list(self._sheets)
         if len(chosen) > 1:
             raise ValueError(f"Of the sheets {listed(chosen)}, name the right one {role!r}.")
         return self._sheets[chosen[0]]
