@@ -215,7 +215,8 @@ def test_containers_that_hold_no_names_in_order(labels):
 CENTRES = [
     FILES["BrainNet"],
     FILES["TVB's centres"],
-    each("{i} {name} {x} {y} {z}"),
+    "".join(each("{i} {name} {x} {y} {z}").splitlines(keepends=True)[::-1]),
+    pd.DataFrame({"id": [1, 2, 3], "name": NAMES, **dict(zip("xyz", PLACES.T, strict=True))})[::-1],
     each("{i},{name},{x},{y},{z}", "ROI Label,ROI Name,R,A,S\n"),
     each("{z};{name};9;{x};{y};Vis", "z.mni;name;size;x.mni;y.mni;network\n"),
     saved(pd.DataFrame(PLACES, NAMES, [*"xyz"]).to_excel),
@@ -242,13 +243,14 @@ def test_named_centres_are_matched_or_give_the_labels(file, centres):
     [
         each("{x} {y} {z}"),
         each("{x},{y},{z}", "x,y,z\n"),
+        each("{z} {y} {x} 4", "z y x size\n"),
         each("{i},{x},{y},{z}", ",0,1,2\n"),
         each("{x}\t{y}\t{z}\t1\t1\t-"),
         saved(scipy.io.savemat, {"coor": PLACES, "w": np.eye(3)}),
         PLACES,
         pd.DataFrame(PLACES),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_centres_without_names_follow_the_file(file, centres):
     centres = file(centres) if isinstance(centres, str | bytes) else centres

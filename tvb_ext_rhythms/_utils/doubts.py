@@ -47,7 +47,8 @@ def of_centres(brain: Connectivity) -> Iterator[str]:
         yield (
             f"The tract lengths do not follow the distances between the centres (r = {r:.2f}, "
             "where 0.5 or more is usual). The centres, and any labels that came with them, may be "
-            "in another order than the matrices, or the lengths may not be mean lengths."
+            "in another order than the matrices, or the lengths may be sums, or a group's mean in "
+            "which absent tracts counted as 0."
         )
     elif not _DETOUR[0] <= (ratio := np.median(lengths / distances)) <= _DETOUR[1]:
         yield (

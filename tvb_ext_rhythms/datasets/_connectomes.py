@@ -94,7 +94,9 @@ def _prepared(name: str, paths: tuple[Path, ...]) -> Connectivity:
 
 
 def _read(path: Path) -> Connectivity:
-    return io.read_connectivity(path, normalise="none")
+    # Each recipe mends its file's flaws or keeps them as its paper did.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        return io.read_connectivity(path, normalise="none")
 
 
 def _cortex_68(path: Path) -> Connectivity:
@@ -152,8 +154,7 @@ def _freesurfer_order(names: set[str]) -> list[str]:
 def _ql68(path: Path) -> Connectivity:
     # The matrices are in FreeSurfer's order, left first, but what describes each region is in
     # alphabetical order.
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # of just that
-        filed = _read(path)
+    filed = _read(path)
     names = _freesurfer_order({label[:-2] for label in filed.region_labels})
     regions = ops.reorder(filed, [f"{name}_{side}" for side in "LR" for name in names])
     mended = ops.copy(

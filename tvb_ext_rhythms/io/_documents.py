@@ -38,6 +38,8 @@ def read_document(content: bytes) -> Arrays | bytes | None:
     if re.match(rb"(\xef\xbb\xbf)?\s*[\[{]", content):
         try:
             return _json(json.loads(content))
+        except TypeError as error:
+            raise ValueError(f"This JSON file holds no matrix and no names: {error}") from error
         except (json.JSONDecodeError, UnicodeDecodeError, RecursionError):
             pass  # text that merely begins with a bracket
     return None

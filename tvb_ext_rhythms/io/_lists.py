@@ -1,7 +1,5 @@
 """Text files with one line per region: centres and plain values."""
 
-from contextlib import suppress
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,7 +13,7 @@ from tvb_ext_rhythms.io._cells import (
     split_rows,
 )
 from tvb_ext_rhythms.io._content import clean_labels, text_lines
-from tvb_ext_rhythms.io._region_table import distinct, read_regions
+from tvb_ext_rhythms.io._region_table import distinct, read_placed_regions
 
 
 def read_centres(
@@ -23,13 +21,11 @@ def read_centres(
 ) -> tuple[list[str] | None, NDArray[np.float64]]:
     """Return the labels and positions in a table with columns x, y and z, or in TVB's layout."""
     rows, separator = _rows(content)
-    regions = []
-    with suppress(ValueError):  # TVB's layout needs no names
-        regions = read_regions(content)
+    regions = read_placed_regions(content)
     if placed := [Row(k, region.centre, 3) for k, region in enumerate(regions, 1) if region.centre]:
         names = [region.name for region in distinct(regions)]
-        has_names = len(set(names)) > 1 and not all(map(is_number, names))  # BrainNet writes "-"
-        return names if has_names else None, np.array(numbers(placed, separator, decimal))
+        positions = np.array(numbers(placed, separator, decimal))
+        return names if len(set(names)) > 1 else None, positions  # for no name BrainNet writes "-"
     return _label_x_y_z(rows, separator, decimal)
 
 
@@ -49,6 +45,7 @@ def _label_x_y_z(
     if extra > 0 and len({row.cells[0] for row in rows}) == len(rows):
         rows = [Row(row.line, row.cells[:-extra], row.width) for row in rows]  # TVB ignores them
     numbered = all(len(row.cells) > 4 and row.cells[0].isdecimal() for row in rows)
+    rows = sorted(rows, key=lambda row: int(row.cells[0])) if numbered else rows
     labels = [" ".join(row.cells[numbered:-3]) for row in rows]
     if all(map(is_number, labels)) and any(label[0] in "-−" for label in labels):
         raise ValueError("There are more than three numbers in a line. Head the columns x, y, z.")

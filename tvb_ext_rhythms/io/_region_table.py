@@ -70,12 +70,30 @@ def read_regions(content: bytes) -> list[Region]:
     return regions
 
 
+def read_placed_regions(content: bytes) -> list[Region]:
+    """Return the rows of a table whose columns x, y and z can be told, and otherwise none."""
+    lines = text_lines(content)
+    heading, rows = _delimited(lines) or (_spaced(lines) if len(lines) > 1 else ([], []))
+    columns = _columns(heading, rows)
+    if not (axes := _coordinates(heading, columns)):
+        return []
+    if any(cell and not is_number(cell) for row in rows for cell in row):
+        return sorted(read_regions(content), key=lambda region: region.number or 0)
+    if not heading:
+        return []
+    names = (
+        columns[0] if 0 not in axes and all(map(_ID.fullmatch, columns[0])) else [""] * len(rows)
+    )
+    centres = zip(*(columns[i] for i in axes), strict=True)
+    return [Region(name, centre=list(at)) for name, at in zip(names, centres, strict=True)]
+
+
 def regions_in(heading: Cells, rows: list[Cells]) -> list[Region]:
     """Return the regions in rows of cells. The heading may be empty."""
     if not rows:
         raise ValueError("There are no labels under the heading.")
-    width = max(map(len, [heading, *rows]))
-    columns = [[row[i] if i < len(row) else "" for row in rows] for i in range(width)]
+    columns = _columns(heading, rows)
+    width = len(columns)
     axes = _coordinates(heading, columns)
     indices = [i for i in (0, *_headed(heading, _INDEX)) if i not in axes and width > 1]
     ids = next((columns[i] for i in indices if all(map(_ID.fullmatch, columns[i]))), None)
@@ -108,6 +126,11 @@ def distinct(regions: list[Region]) -> list[Region]:
         repeated = seen[name] > 1 and is_background(region.name)
         result.append(region._replace(name=f"{name}_{seen[name]}" if repeated else name))
     return result
+
+
+def _columns(heading: Cells, rows: list[Cells]) -> list[Cells]:
+    width = max(map(len, [heading, *rows]))
+    return [[row[i] if i < len(row) else "" for row in rows] for i in range(width)]
 
 
 def _quoted_names(text: str) -> list[str]:
@@ -151,7 +174,8 @@ def _spaced(lines: list[tuple[int, str]]) -> tuple[Cells, list[Cells]]:
     is_data = [is_number(row[0]) or bool(_run_of_numbers(row)) for row in rows]
     if _mostly(is_data[1:]) or _headed(rows[0], _INDEX):
         heading, rows = _below_heading(rows, is_data)
-        if _headed(heading, _NAME) and all(len(row) == len(heading) for row in rows):
+        is_known = _headed(heading, (*_NAME, _AXIS.format("x"), "r"))
+        if is_known and all(len(row) == len(heading) for row in rows):
             return heading, rows
     else:
         is_heading = [bool(_headed([" ".join(row)], _NAME)) for row in rows[:5]]
