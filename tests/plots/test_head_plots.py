@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from tvb_ext_rhythms import head, io, plots
+from tvb_ext_rhythms import connectome, datasets, head, io, plots
 from tvb_ext_rhythms._utils.electrodes import TEN_TWENTY
 from tvb_ext_rhythms._utils.style import panels
 
@@ -28,6 +28,53 @@ def test_cortex_shows_left_where_it_belongs(view, sign):
     assert sign * left > 0 > sign * right
 
 
+@pytest.mark.parametrize(
+    ("view", "sign"),
+    [("left_lateral", 1), ("left_medial", -1), ("right_medial", 1), ("right_lateral", -1)],
+)
+def test_a_hemisphere_faces_the_right_way_and_is_shown_alone(view, sign):
+    x, y, _ = head.fsaverage().vertices.T
+    own = (np.arange(len(x)) < len(x) / 2) == view.startswith("left")
+    values = xr.DataArray(np.where(own, y + 18, np.nan), dims="vertex")
+    left, right = redness_of_halves(
+        lambda ax: plots.cortex_map(values, views=view, colorbar=False, ax=ax)
+    )
+    assert sign * left > 5 > -5 > sign * right
+
+
+def drawn(values, **options):
+    _, ax = panels()
+    plots.cortex_map(values, ax=ax, **options)
+    return [np.asarray(image.get_array(), dtype=int) for image in ax.images]
+
+
+def test_a_region_shows_only_where_it_lies():
+    images = drawn({"ctx-lh-cuneus": 1, "ctx-rh-insula": -1, "Left-Thalamus": 50})
+    red, blue = (
+        [np.mean(sign * (image[..., 0] - image[..., 2]) > 20) for image in images]
+        for sign in (1, -1)
+    )
+    assert red[1] > 0.01 > red[0] >= red[2] == red[3] == 0
+    assert blue[3] > 0.02 > blue[2] >= blue[1] == blue[0] == 0
+
+
+def test_borders_are_thin_lines():
+    options = {"connectivity": datasets.connectome("tvb68"), "views": "left_lateral"}
+    (plain,), (outlined,) = (drawn(np.ones(68), borders=b, **options) for b in (False, None))
+    assert 0.01 < (plain != outlined).any(axis=2).mean() < 0.05
+
+
+def test_regions_without_centres_are_placed_by_name():
+    labels = ["lh.frontalpole", "lh.lateraloccipital", "Left-Thalamus", "rh.insula", "pacemaker"]
+    network = connectome.from_arrays(np.ones((5, 5)), labels=labels, cortical=[1, 1, 0, 1, 0])
+    _, ax = panels()
+    with pytest.warns(UserWarning, match="No centre is known for 'pacemaker'"):
+        plots.brain_map(np.arange(5), network, views="left", ax=ax)
+    dots = ax.collections[-1]
+    assert dots.get_array()[np.argsort(dots.get_offsets()[:, 0])].tolist() == [0, 2, 1]
+    assert len(drawn(np.arange(5), connectivity=network)) == 4
+
+
 def test_scalp_shows_left_on_the_left():
     sides = [0 if name[-1] == "z" else int(name[-1]) % 2 * 2 - 1 for name in TEN_TWENTY]
     values = xr.DataArray(sides, {"channel": list(TEN_TWENTY)})
@@ -49,5 +96,9 @@ def test_traces_show_every_channel_in_microvolts():
 def test_values_that_do_not_fit():
     with pytest.raises(ValueError, match="3 entries but the head has 16384"):
         plots.cortex_map(xr.DataArray(np.ones(3), dims="vertex"))
+    with pytest.raises(TypeError, match="passed as connectivity="):
+        plots.cortex_map({"l_cuneus": 1}, datasets.connectome("tvb68"))
+    with pytest.raises(TypeError, match="pass connectivity too"):
+        plots.cortex_map(np.ones(68))
     with pytest.raises(ValueError, match="along 'channel'"):
         plots.scalp_map(xr.DataArray(np.ones(5), dims="region"))

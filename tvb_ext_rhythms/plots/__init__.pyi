@@ -1,11 +1,11 @@
 from ._brain import brain_map as brain_map
+from ._cortex import cortex_map as cortex_map
 from ._fits import fit as fit
 from ._fits import fit_search as fit_search
-from ._head import cortex_map as cortex_map
-from ._head import eeg_traces as eeg_traces
-from ._head import scalp_map as scalp_map
 from ._images import heat_map as heat_map
 from ._images import matrix as matrix
 from ._lines import bifurcation as bifurcation
 from ._lines import spectra as spectra
 from ._lines import traces as traces
+from ._scalp import eeg_traces as eeg_traces
+from ._scalp import scalp_map as scalp_map

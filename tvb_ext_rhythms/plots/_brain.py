@@ -1,6 +1,6 @@
 """Regional values on outlines of the brain, drawn from a connectome's centres."""
 
-import re
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
+from tvb_ext_rhythms._utils import region_names
 from tvb_ext_rhythms._utils.checks import RegionValues, as_mapping, check_option, region_indices
 from tvb_ext_rhythms._utils.style import (
     GREY,
@@ -22,19 +23,14 @@ from tvb_ext_rhythms._utils.style import (
     inches,
     literal,
 )
+from tvb_ext_rhythms._utils.text import listing
 
 if TYPE_CHECKING:
     from tvb.datatypes.connectivity import Connectivity
 
-Array = NDArray[np.float64]
+    from tvb_ext_rhythms.head import Head
 
-# Parts of the names that common atlases give to regions at either end of each axis.
-_RIGHT = r"(?i:^(ctx.)?(r|rh|right)[-_. ]|[-_. ](r|rh|right)$)|^r[A-Z]"
-_LEFT = r"(?i:^(ctx.)?(l|lh|left)[-_. ]|[-_. ](l|lh|left)$)|^l[A-Z]"
-_FRONT = r"(?i:front)|PFC|^[lr](FP|RMF|MOF)$"
-_BACK = r"(?i:occip|calcarine|lingual)|V[12](?!\d)|^[lr](LOCC|PCAL|CUN)$"
-_TOP = r"(?i:(pre|post|para)central|parietal)|[MS]1(?!\d)|^[lr](PREC|PSTC|PARC)$"
-_BOTTOM = r"(?i:temporal|fusiform|amyg)|TC[a-zA-Z]|^[lr](IT|TP|FUS|ENT)$"
+Array = NDArray[np.float64]
 
 # For each view: the axes across and up the page, and the one that points at the viewer.
 _VIEWS = {
@@ -50,6 +46,7 @@ def brain_map(
     connectivity: "Connectivity",
     *,
     views: str | Sequence[str] = ("left", "top", "right"),
+    head: "Head | None" = None,
     label: str | None = None,
     cmap: str | None = None,
     limits: Limits = None,
@@ -63,9 +60,11 @@ def brain_map(
     values : DataArray | dict | array, shape (n_regions,)
         Matched by label where they have labels. Regions that are left out or NaN get a small ring.
     connectivity : Connectivity
-        Gives the labels and the centres.
+        Gives the labels, and the centres if it has any. If not, a template head finds them by name.
     views : str | sequence of str
         Any of 'left', 'top' and 'right', side by side. A side view shows its own hemisphere.
+    head : Head | None
+        Take the centres from this head instead.
     label : str | None
         The text of the colour bar. None takes it from a DataArray.
     cmap, limits, colorbar, ax
@@ -77,9 +76,17 @@ def brain_map(
     Where the names do not tell, they are taken to be x, y and z, and the sides are not lettered.
     """
     labels = [str(name) for name in connectivity.region_labels]
-    data = _by_region(values, labels)
-    centres, sides_known = anatomical_centres(connectivity.centres, labels)
-    named_side = _matches(_RIGHT, labels).astype(int) - _matches(_LEFT, labels)
+    data = by_region(values, labels)
+    if head is None and _has_centres(connectivity):
+        centres, sides_known = anatomical_centres(connectivity.centres, labels)
+    else:
+        centres, sides_known = _centres_by_name(connectivity, head), True
+        placed = np.isfinite(centres[:, 0])
+        if lost := np.compress(~placed & np.isfinite(data), labels).tolist():
+            warnings.warn(f"No centre is known for {listing(lost)}: not drawn.", stacklevel=2)
+        centres, data = _in_brain_lengths(centres[placed]), data[placed]
+        labels = np.compress(placed, labels).tolist()
+    named_side = np.array([region_names.side(name) for name in labels])
     sides = np.where(named_side, named_side, np.sign(centres[:, 0].round(1)))
     # Where dots overlap, the more unusual value lies on top.
     unusual = np.abs(data - np.ma.median(np.ma.masked_invalid(data)))
@@ -119,27 +126,58 @@ def brain_map(
 
 def anatomical_centres(centres: Array, labels: Sequence[str]) -> tuple[Array, bool]:
     """Return centres as (right, front, up) in brain lengths, and whether the sides are known."""
-    if np.shape(centres) != (len(labels), 3) or not np.ptp(centres, axis=0).max() > 0:
-        raise ValueError(
-            "The connectivity has no centres to draw. Set its centres to one (x, y, z) per region."
-        )
+    sides = np.array([region_names.side(name) for name in labels])
+    poles = np.array([region_names.pole(name) or "" for name in labels])
+    ends = [sides > 0, sides < 0, *(poles == end for end in ("front", "back", "top", "bottom"))]
     free, axes = [0, 1, 2], {}
-    for position, ends in enumerate([(_RIGHT, _LEFT), (_FRONT, _BACK), (_TOP, _BOTTOM)]):
-        plus, minus = (_matches(end, labels) for end in ends)
+    for position, (plus, minus) in enumerate(zip(ends[::2], ends[1::2], strict=True)):
         if plus.any() and minus.any():
             direction = centres[plus].mean(axis=0) - centres[minus].mean(axis=0)
             axis = free.pop(int(np.abs(direction[free]).argmax()))
             axes[position] = centres[:, axis] * (1 if direction[axis] >= 0 else -1)
     turned = np.column_stack([axes[k] if k in axes else centres[:, free.pop(0)] for k in range(3)])
-    middle = (turned.max(axis=0) + turned.min(axis=0)) / 2
-    return (turned - middle) / np.ptp(turned, axis=0).max(), 0 in axes
+    return _in_brain_lengths(turned), 0 in axes
 
 
-def _matches(pattern: str, labels: Sequence[str]) -> NDArray[np.bool_]:
-    return np.array([bool(re.search(pattern, name)) for name in labels])
+def _in_brain_lengths(centres: Array) -> Array:
+    middle = (centres.max(axis=0) + centres.min(axis=0)) / 2
+    return (centres - middle) / (np.ptp(centres, axis=0).max() or 1)
 
 
-def _by_region(values: RegionValues, labels: list[str]) -> Array:
+def _has_centres(connectivity: "Connectivity") -> bool:
+    centres = vars(connectivity).get("centres")
+    has_shape = np.shape(centres) == (len(connectivity.region_labels), 3)
+    return has_shape and np.ptp(connectivity.centres, axis=0).max() > 0
+
+
+def _centres_by_name(connectivity: "Connectivity", head: "Head | None") -> Array:
+    from tvb_ext_rhythms.head import head_for
+
+    if head is not None:
+        return checked_head(head).centres(connectivity).values
+    try:
+        return head_for(connectivity).centres(connectivity).values
+    except ValueError as error:
+        raise ValueError(
+            "The connectivity has no centres to draw, and they cannot be found by name. Set its "
+            f"centres to one (x, y, z) per region, or pass a head that knows them. {error}"
+        ) from error
+
+
+def checked_head(head: object) -> "Head":
+    """Return `head` if it is one."""
+    from tvb_ext_rhythms.head import Head
+
+    if not isinstance(head, Head):
+        raise TypeError(
+            f"head must be a Head, such as head.fsaverage(), got {type(head).__name__}. "
+            "A connectome is passed as connectivity=."
+        )
+    return head
+
+
+def by_region(values: RegionValues, labels: list[str]) -> Array:
+    """Return one value for each label, with NaN for those that `values` leaves out."""
     if (by_label := as_mapping(values)) is not None:
         data = np.full(len(labels), np.nan)
         data[region_indices("values", list(by_label), labels)] = list(by_label.values())
