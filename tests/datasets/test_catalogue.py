@@ -120,3 +120,24 @@ def test_tms_sample(authors_data):
     authors_data("goldman_2023/sample_tms.mat")
     ts = datasets.tms_sample()
     assert (ts.data.shape, ts.time[0], ts.time[-1]) == ((1201, 1, 62, 1), -600, 600)
+
+
+@pytest.mark.parametrize("atlas", ["", "_schaefer_100", "_schaefer_400", "_glasser_360"])
+def test_enigma_connectomes_lie_on_their_parcels(authors_data, atlas):
+    published = np.loadtxt(authors_data(f"enigma_hcp/strucMatrix_ctx{atlas}.csv"), delimiter=",")
+    authors_data("atlases")
+    brain = datasets.connectome(f"enigma{atlas or 68}")
+    assert_allclose(brain.weights / brain.weights.max(), published.clip(0) / published.max())
+    assert brain.weights.sum(axis=1).mean() == pytest.approx(13)
+    assert_array_equal(brain.hemispheres, brain.centres[:, 0] > 0)
+    lengths, weights = upper(brain.tract_lengths), upper(brain.weights)
+    assert_allclose(lengths, pdist(brain.centres))
+    # Misplaced parcels would lose the fall of weight with distance.
+    assert np.corrcoef(lengths[weights > 0], weights[weights > 0])[0, 1] < -0.3
+
+
+def test_fmri_is_strong_between_the_two_sides_of_a_region(authors_data):
+    authors_data("enigma_hcp")
+    fc = datasets.hcp_fmri_fc()
+    assert_array_equal(fc.region, datasets.connectome("enigma68").region_labels)
+    assert np.diagonal(fc.values, 34).mean() > 2 * upper(fc).mean()

@@ -11,6 +11,7 @@ from tvb.datatypes.connectivity import Connectivity
 
 from tvb_ext_rhythms import connectome as ops
 from tvb_ext_rhythms import io
+from tvb_ext_rhythms._utils import region_names
 from tvb_ext_rhythms._utils.checks import check_option
 from tvb_ext_rhythms.datasets._fetch import fetch
 
@@ -48,6 +49,9 @@ def connectome(name: str) -> Connectivity:
         - 'cabrera_<subject>_<variant>', such as 'cabrera_1_pTh'. The subject is 1 to 10 or 'avg'.
           The thalamus is in 30 nuclei (pTh), in 2 regions (Th) or absent (woTh), and likewise the
           cerebellum (pCer, Cer, woCer).
+        - 'enigma68', 'enigma_schaefer_100', 'enigma_schaefer_400', 'enigma_glasser_360': the Human
+          Connectome Project's group mean on four atlases, with log weights scaled as in 'tvb68'.
+          No tract lengths are published, so these are straight lines between fsaverage's parcels.
 
     Returns
     -------
@@ -197,6 +201,25 @@ def _cabrera_file(subject: str, variant: str) -> str:
     return f"cabrera_2023/DATA/subj{subject.upper()}_{atlas}_pass.zip"
 
 
+def _enigma(weights: Path, labels: Path) -> Connectivity:
+    from tvb_ext_rhythms.head import fsaverage
+
+    names = labels.read_text("ascii").strip().split(",")
+    # The weights are logarithms, and a few of the weakest are negative.
+    logs = ops.from_arrays(
+        np.loadtxt(weights, delimiter=",").clip(0),
+        labels=names,
+        speed=4,
+        cortical=np.ones(len(names)),
+        hemispheres=[region_names.side(name) > 0 for name in names],
+    )
+    return fsaverage().place(ops.normalise(logs, "mean_row_sum", scale=13), straight_lengths=True)
+
+
+def _enigma_files(atlas: str) -> tuple[str, str]:
+    return f"enigma_hcp/strucMatrix_ctx{atlas}.csv", f"enigma_hcp/strucLabels_ctx{atlas}.csv"
+
+
 _HCP_FILES = (
     "griffiths_2020/hcp_grpavg_l2k8_sc33_weights.npy",
     "griffiths_2020/hcp_grpavg_l2k8_sc33_tractlengths.npy",
@@ -211,6 +234,11 @@ _CATALOGUE: dict[str, tuple[Callable[..., Connectivity], tuple[str, ...]]] = {
     "hcp68": (_hcp68, _HCP_FILES),
     "hcp83": (_hcp83, _HCP_FILES),
     "ql68": (_ql68, ("goldman_2023/Connectivity.zip",)),
+    "enigma68": (_enigma, _enigma_files("")),
+    **{
+        f"enigma{atlas}": (_enigma, _enigma_files(atlas))
+        for atlas in ("_schaefer_100", "_schaefer_400", "_glasser_360")
+    },
     **{
         f"cabrera_{subject}_{variant}": (
             functools.partial(_cabrera, variant),

@@ -72,6 +72,24 @@ def hcp_meg_spectrum(subject: str | int) -> xr.DataArray:
     )
 
 
+def hcp_fmri_fc() -> xr.DataArray:
+    """Return the Human Connectome Project's group mean functional connectivity in resting fMRI.
+
+    Returns
+    -------
+    xarray.DataArray, shape (68, 68)
+        Labelled and ordered like the connectome 'enigma68', with the values of the ENIGMA Toolbox:
+        they run from 0 to 1.43, so they are not plain correlations. The diagonal is 0.
+    """
+    labels = fetch("enigma_hcp/funcLabels_ctx.csv").read_text("ascii").strip().split(",")
+    return xr.DataArray(
+        np.loadtxt(fetch("enigma_hcp/funcMatrix_ctx.csv"), delimiter=","),
+        coords={"region": labels, "other_region": labels},
+        name="fc",
+        attrs={"long_name": "fMRI functional connectivity"},
+    )
+
+
 def cabrera_meg_plv(subject: int, *, per_epoch: bool = False) -> xr.DataArray:
     """Return one subject's alpha-band MEG phase locking from Cabrera-Álvarez et al. 2023.
 
