@@ -32,10 +32,15 @@ def test_limits_hold(template):
 
 def test_signed_targets_in_a_connectome_with_pads(template):
     tvb68, targets = datasets.connectome("tvb68"), {"l_precentral": 1, "r_precentral": -1}
-    montage = find_montage(targets, tvb68, electrodes=CANDIDATES, size=(30, 30))
+    montage = find_montage(targets, tvb68, electrodes=CANDIDATES, size=(30, 30), head=template)
     field = template.regional_field(montage, tvb68).sel(region=list(targets))
     np.testing.assert_array_equal(np.sign(field), [1, -1])
     assert set(montage.sizes.values()) == {(30, 30)}
+
+
+def test_the_labels_choose_the_head():
+    with pytest.raises(ValueError, match="Did you mean 'l_precentral'"):
+        find_montage("lh.precentral")
 
 
 def test_bad_requests():

@@ -2,6 +2,7 @@
 
 import pickle
 from functools import partial
+from itertools import permutations
 
 import nibabel
 import numpy as np
@@ -9,8 +10,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.polynomial import legendre
+from scipy import sparse
 
-from tvb_ext_rhythms.head import Head, Montage, _segmentation, _tissues, _volume
+from tvb_ext_rhythms.head import Head, Montage, _segmentation, _tissues, _volume, find_montage
 from tvb_ext_rhythms.head._mesh import Mesh, unit
 from tvb_ext_rhythms.head._template import icosphere
 from tvb_ext_rhythms.head._tissue_files import read_tissues
@@ -175,10 +177,29 @@ def test_fields_of_points_add(small, currents):
     np.testing.assert_allclose(both, parts, atol=1e-3 * np.abs(parts).max() + 1e-30)
 
 
-def test_reciprocity_gives_every_electrode_at_once(small):
-    weights = np.random.default_rng(0).normal(size=162)
-    each = small.sensitivity(weights, dict.fromkeys(WAYS))
-    assert each[0] - each[1] == pytest.approx(small.inward_field(PAIR) @ weights, rel=1e-3)
+@pytest.mark.parametrize("n_sums", [1, 5])
+def test_sensitivities_are_the_fields_of_pairs(small, n_sums):
+    weights = np.random.default_rng(0).normal(size=(n_sums, 162))
+    each = small.sensitivities(sparse.csr_array(weights), dict.fromkeys(WAYS))
+    np.testing.assert_allclose(each[0] - each[1], weights @ small.inward_field(PAIR), rtol=1e-3)
+
+
+def test_the_search_finds_the_best_pair(small_head, small_file):
+    own = small_head.with_tissues(small_file)
+
+    def drive(pair):
+        return own.regional_field({pair[0]: 1, pair[1]: -1}).sel(region="en").item()
+
+    anode, cathode = max(permutations(WAYS, 2), key=drive)
+    assert dict(find_montage("en", max_total=1, head=own)) == pytest.approx({anode: 1, cathode: -1})
+
+
+@pytest.mark.parametrize("size", [None, (20, 15)])
+def test_the_search_keeps_to_its_limit_elsewhere(small_head, small_file, size):
+    own = small_head.with_tissues(small_file)
+    field = own.regional_field(find_montage("en", size=size, max_elsewhere=0.01, head=own))
+    assert field.sel(region="en") > 0.01
+    assert 0.009 < abs(field.drop_sel(region="en")).max() < 0.01001
 
 
 def test_twice_the_conductivities_halve_the_field(small, small_file):

@@ -56,7 +56,7 @@ def placed_dipoles(scalp: Mesh, coil: Coil, target: Floats) -> Floats:
     normal = scalp.normal_around(centre, _CONTACT)
     _check_depth(coil, float((centre - target) @ normal))
     # Straight ahead is where the front of a coil points once it has slid here from the top.
-    slide = Rotation.align_vectors([normal], [[0, 0, 1]])[0]
+    slide = Rotation.from_quat([-normal[1], normal[0], 0, 1 + normal[2] + 1e-12])
     towards_midline = 1 if centre[0] > _MIDLINE else -1
     turn = Rotation.from_euler("z", towards_midline * coil.angle, degrees=True)
     axes = (slide * turn).apply(np.diag([-1.0, 1, -1]))  # the coil's x, y and z, in rows

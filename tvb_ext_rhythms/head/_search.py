@@ -1,8 +1,9 @@
 """Finding the currents that best drive chosen regions."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import linprog
 
 from tvb_ext_rhythms._utils.checks import (
@@ -12,9 +13,10 @@ from tvb_ext_rhythms._utils.checks import (
     per_region,
     region_indices,
 )
-from tvb_ext_rhythms.head._atlas import Network
-from tvb_ext_rhythms.head._default import check_head
+from tvb_ext_rhythms.head._atlas import Atlas, Network
+from tvb_ext_rhythms.head._fsaverage import chosen_head
 from tvb_ext_rhythms.head._head import Head
+from tvb_ext_rhythms.head._mesh import Floats
 from tvb_ext_rhythms.head._montage import Montage, Size, check_size
 
 
@@ -31,7 +33,9 @@ def find_montage(
 ) -> Montage:
     """Find the currents that give the largest mean inward field in chosen regions.
 
-    This is a linear programme, so the answer is the best there is within the limits.
+    This is a linear programme, so the answer is the best there is within the limits. In five
+    tissues it takes one solution of the head, or with `max_elsewhere` one for each candidate. There
+    pads are chosen as if each carried an even current, and then weakened if they break a limit.
 
     Parameters
     ----------
@@ -51,7 +55,7 @@ def find_montage(
     max_elsewhere : float, optional
         A limit on the size of the mean field in every other region (V/m), for a focal montage.
     head : Head, optional
-        The default is `default_head()`.
+        The default is `head_for` the connectivity, or else the targets.
 
     Returns
     -------
@@ -60,34 +64,64 @@ def find_montage(
     """
     each = check_number("max_current", max_current, above=0)
     total = check_number("max_total", max_total, above=0)
-    head, size = check_head(head), check_size(size)
-    names = head._channels(electrodes)
-    labels, fields = head._mean_fields(
-        1e-3 * head._contacts(dict.fromkeys(names, size)), connectivity
-    )
+    limit = None if max_elsewhere is None else check_number("max_elsewhere", max_elsewhere, above=0)
+    network = list(connectivity) if isinstance(connectivity, Iterator) else connectivity
+    head = chosen_head(head, _named(targets) if network is None else network)
+    sizes = dict.fromkeys(head._channels(electrodes), check_size(size))
+    contacts = head._contacts(sizes)  # refuses pads that overlap
+    atlas, labels, places = head._match(network)
     weights = _weights(targets, labels)
-    if deep := [labels[index] for index in np.flatnonzero((weights != 0) & ~fields.any(axis=0))]:
+    if deep := [labels[index] for index in np.flatnonzero((weights != 0) & (places < 0))]:
         raise ValueError(f"targets: {deep[0]!r} is not on the cortex, so it has no field.")
 
+    # Each row of `sums` weights the regions: first the targets, then any others that are limited.
+    limited = (weights == 0) & (places >= 0) & (limit is not None)
+    sums = np.vstack([weights, np.eye(len(labels))[limited]])
+    if head._tissues is None:
+        fields = head._mean_fields(1e-3 * contacts, network)[1] @ sums.T
+    else:
+        by_vertex = sparse.csr_array(sums) @ _means_of_regions(head, atlas)[places]
+        fields = head._tissues.sensitivities(by_vertex, sizes)
+    currents = _best_currents(fields[:, 0], fields[:, 1:] / (limit or 1), each, total)
+
+    names, used = list(sizes), np.flatnonzero(np.abs(currents) > 1e-9 * np.abs(currents).max())
+    order = used[np.argsort(-currents[used], kind="stable")]
+    montage = Montage({names[index]: currents[index] for index in order}, size)
+    if head._tissues is not None and size is not None and limit is not None:
+        # Equipotential pads shunt one another's current, so their fields do not quite add.
+        worst = np.abs(head.regional_field(montage, network).values[limited]).max(initial=limit)
+        montage = Montage({name: mA * limit / worst for name, mA in montage.items()}, size)
+    return montage
+
+
+def _best_currents(drive: Floats, elsewhere: Floats, each: float, total: float) -> Floats:
+    """Return the currents that maximise `drive`, and keep each column of `elsewhere` within 1."""
     # The unknowns are the current that enters at each electrode, then the current that leaves.
-    n = len(names)
-    signed = np.vstack([fields, -fields]) / np.abs(fields).max()
-    rows, limits = [np.repeat([1.0, 0.0], n)], [total]
-    if max_elsewhere is not None:
-        limit = check_number("max_elsewhere", max_elsewhere, above=0)
-        others = np.vstack([fields, -fields])[:, weights == 0].T / limit
-        rows, limits = [*rows, *others, *-others], limits + [1.0] * (2 * len(others))
-    balance = np.repeat([[1.0, -1.0]], n, axis=1)
-    best = linprog(-signed @ weights, rows, limits, balance, [0], bounds=(0, each))
+    n, drive = len(drive), drive - drive.mean()
+    others = np.vstack([elsewhere, -elsewhere]).T
+    rows, limits = [np.repeat([1.0, 0.0], n), *others, *-others], [total] + [1.0] * 2 * len(others)
+    costs = np.append(-drive, drive) / (np.abs(drive).max() or 1)
+    best = linprog(costs, rows, limits, np.repeat([[1.0, -1.0]], n, axis=1), [0], bounds=(0, each))
     if not best.success or best.fun > -1e-12:
         raise ValueError(
             "No currents at these electrodes drive the targets within the limits. "
             "Offer more electrodes, or raise max_elsewhere."
         )
-    currents = best.x[:n] - best.x[n:]
-    used = np.flatnonzero(np.abs(currents) > 1e-9 * np.abs(currents).max())
-    order = used[np.argsort(-currents[used], kind="stable")]
-    return Montage({names[index]: currents[index] for index in order}, size)
+    return best.x[:n] - best.x[n:]
+
+
+def _means_of_regions(head: Head, atlas: Atlas) -> sparse.csr_array:
+    """Return the matrix that takes values by vertex to the atlas's area-weighted means."""
+    areas, used = head._cortex.areas, np.flatnonzero(atlas.groups >= 0)
+    shares = areas[used] / atlas.total(areas)[atlas.groups[used]]
+    shape = len(atlas.labels), len(areas)
+    return sparse.csr_array((shares, (atlas.groups[used], used)), shape=shape)
+
+
+def _named(targets: Regions | Mapping[str, float]) -> list[str] | None:
+    """Return the targets that are given by label, which can tell the head."""
+    given = np.ravel(np.array(list(as_mapping(targets) or ()) or targets, dtype=object))
+    return [str(target) for target in given if isinstance(target, str)] or None
 
 
 def _weights(targets: Regions | Mapping[str, float], labels: list[str]) -> np.ndarray:

@@ -79,25 +79,24 @@ class Tissues:
         """Return the inward part of `field`."""
         return -(self.field(montage) * self.shells.cortex.normals).sum(axis=1)
 
-    def sensitivity(self, weights: Floats, sizes: Mapping[str, Size]) -> Floats:
-        """Return a weighted sum of the sources' inward field (V/m) per mA at each electrode.
+    def sensitivities(self, weights: sparse.csr_array, sizes: Mapping[str, Size]) -> Floats:
+        """Return weighted sums of the sources' inward field (V/m) per mA at each electrode.
 
-        By reciprocity one solution gives it for all electrodes. Pads carry an even current here.
+        Each row of `weights` gives a column. Pads carry an even current here, so that fields add.
         """
 
         def solve() -> dict[str, Floats]:
-            volume = self._volume()
-            normals = self.shells.cortex.normals
-            sources = -sum(
-                probe.T @ (weights * normals[:, axis])
-                for axis, probe in enumerate(self._probes(volume, current=True))
-            )
-            potentials = volume.potentials(np.asarray(sources) / self.conductivities["grey"])
-            means = [self._contact(volume, *pair) @ potentials for pair in sizes.items()]
-            return {"sensitivity": 1e-3 * np.concatenate(means)}
+            volume, normals = self._volume(), self.shells.cortex.normals
+            probes = zip(normals.T, self._probes(volume, current=True), strict=True)
+            outward = sum(weights @ sparse.diags(normal) @ probe for normal, probe in probes)
+            sums = sparse.csr_array(outward) * (-1e-3 / self.conductivities["grey"])
+            contacts = sparse.vstack([self._contact(volume, *pair) for pair in sizes.items()])
+            # The first electrode takes every current back.
+            pairs = sparse.csr_array(np.eye(len(sizes))[1:] - np.eye(len(sizes))[0]) @ contacts
+            return {"fields": np.pad(volume.transfer(pairs, sums), [(1, 0), (0, 0)])}
 
-        key = [self._key, weights, *self._layout(sizes)]
-        return cached("sensitivity", key, solve, _VERSION)["sensitivity"]
+        key = [self._key, weights.data, weights.indices, weights.indptr, *self._layout(sizes)]
+        return cached("sensitivities", key, solve, _VERSION)["fields"]
 
     @cached_property
     def _key(self) -> str:

@@ -129,6 +129,14 @@ class Volume:
             )
         return solution[: self.n_nodes]
 
+    def transfer(self, currents: sparse.csr_array, probes: sparse.csr_array) -> Floats:
+        """Return what each row of `probes` reads from the potentials of each row of `currents`."""
+        if probes.shape[0] < currents.shape[0]:
+            return self.transfer(probes, currents).T  # by reciprocity, in fewer solutions
+        rows = progress_bar("Solving each electrode", range(currents.shape[0]))
+        readings = [probes @ self.potentials(currents[[row]].toarray()[0]) for row in rows]
+        return np.reshape(readings, (currents.shape[0], probes.shape[0]))
+
     @cached_property
     def _levels(self) -> list[Any]:
         """The system, and its coarser and coarser versions."""
