@@ -88,6 +88,8 @@ def test_quick_report_says_what_does_not_hold(tmp_path):
     assert together == "does not hold"
     assert verdicts["Λ = 1: alpha power at POz rises by about 14%."] == "does not hold"
     assert verdicts["Λ = 7: alpha power at POz rises by about 14%."] == "holds"
+    assert verdicts["Five tissues, Λ = 4: alpha power at POz rises by about 14%."] == "holds"
+    assert verdicts["Five tissues, Λ = 1: the rise is largest at T5 or T6."] == "holds"
     assert report.counts["not checked"] == 2  # the frequencies outside alpha, at each gain
     page, _ = report.write(tmp_path)
     assert "topography do not hold together" in page.read_text(encoding="utf-8")

@@ -1,6 +1,7 @@
 """The paper's protocols, and the measures taken from them."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,32 +61,52 @@ def resonance(frequencies: Sequence[float], amplitude: float = 0.01) -> xr.DataA
     )
 
 
-def scalp(gain: float, frequency: float, seed: int, duration: float = 10_000) -> TimeSeries:
-    """Record one trial of EEG under tACS that starts at a random phase."""
+def fields(anatomy: head.Head) -> list[xr.DataArray]:
+    """Return the pads' field: its magnitude, its normal part, and that part's regional means."""
+    return [anatomy.field(PADS, "magnitude"), anatomy.field(PADS), anatomy.regional_field(PADS)]
+
+
+def scalp(
+    gain: float, frequency: float, seed: int, duration: float = 10_000, five_tissues: bool = False
+) -> TimeSeries:
+    """Record one trial of EEG under tACS that starts at a random phase.
+
+    `five_tissues` is the paper's own pipeline, on fsaverage, in place of the default head.
+    """
+    cortex = None
+    if five_tissues:
+        labels = head.fsaverage().regions
+        cortex = connectome.from_arrays(np.zeros((len(labels), len(labels))), labels=labels)
     phase = np.random.default_rng(seed).uniform(0, 2 * np.pi)
     tacs = head.tes(PADS, stimuli.Sine(frequency=frequency, phase=phase), gain=gain)
-    sim = presets.merlet_2013(seed=seed, stimulus=tacs, monitors=head.ScalpEEG(ELECTRODES))
+    sim = presets.merlet_2013(cortex, seed=seed, stimulus=tacs, monitors=head.ScalpEEG(ELECTRODES))
     return simulate(sim, duration, SETTLING)
 
 
-def _trial(condition: tuple[float, float], seed: int) -> dict[str, xr.DataArray]:
-    spectrum = analysis.psd(scalp(*condition, seed), segment=None, taper="boxcar")
+def _trial(
+    condition: tuple[float, float], seed: int, five_tissues: bool = False
+) -> dict[str, xr.DataArray]:
+    eeg = scalp(*condition, seed, five_tissues=five_tissues)
+    spectrum = analysis.psd(eeg, segment=None, taper="boxcar")
     return {
         "power": spectrum.sel(frequency=slice(ALPHA[0] - 1e-6, ALPHA[1] + 1e-6)).mean("frequency")
     }
 
 
 def effects(
-    conditions: Sequence[tuple[float, float]], store: PathLike | None = None, **where: Any
+    conditions: Sequence[tuple[float, float]],
+    store: PathLike | None = None,
+    five_tissues: bool = False,
+    **where: Any,
 ) -> xr.Dataset:
     """Compare alpha power with rest, for each (gain, frequency) and electrode.
 
     `change` (%) is against rest under the same noise, and `p` is from Welch's t-test against
     rest under other noise. `p_rest` is that test between the two sets of rest trials.
     """
-    quiet = _powers([(0, 10)], repeats=2 * N_TRIALS, **where)[0]
+    quiet = _powers([(0, 10)], five_tissues, repeats=2 * N_TRIALS, **where)[0]
     rest, other = quiet[:N_TRIALS], quiet[N_TRIALS:]
-    power = _powers(conditions, repeats=N_TRIALS, store=store, **where)
+    power = _powers(conditions, five_tissues, repeats=N_TRIALS, store=store, **where)
     gains, frequencies = np.transpose(conditions)
     power = power.assign_coords(gain=("condition", gains), frequency=("condition", frequencies))
     p = stats.ttest_ind(power.values, other.values[None], axis=1, equal_var=False).pvalue
@@ -96,6 +117,9 @@ def effects(
     return table.assign(p_rest=("channel", stats.ttest_ind(rest, other, equal_var=False).pvalue))
 
 
-def _powers(conditions: Sequence[tuple[float, float]], **options: Any) -> xr.DataArray:
-    found = sweep(_trial, {"condition": conditions}, **options)
+def _powers(
+    conditions: Sequence[tuple[float, float]], five_tissues: bool, **options: Any
+) -> xr.DataArray:
+    trial = partial(_trial, five_tissues=True) if five_tissues else _trial
+    found = sweep(trial, {"condition": conditions}, **options)
     return found["power"].drop_vars("condition")

@@ -12,24 +12,24 @@ from tvb_ext_rhythms.reproduce._report import Report, Section
 GAINS = [1, 7]
 _POZ_RISE = 14.0
 _POZ_RANGE = (7.0, 21.0)
-_LEVEL = 0.05
+LEVEL = 0.05
 _SPARED = ["Fp1", "Fp2", "Fz", "Cz", "Pz"]
 _TEMPORAL = ["P7", "P8"]  # T5 and T6 in the paper
 _SPINDLE_DEPTH = 2.1
 
 
-def _both_hold(at_10_hz: xr.Dataset) -> xr.DataArray:
+def both_hold(at_10_hz: xr.Dataset) -> xr.DataArray:
     rise = at_10_hz["change"].sel(channel="POz")
-    spared = (at_10_hz["p"].sel(channel=_SPARED) >= _LEVEL).all("channel")
+    spared = (at_10_hz["p"].sel(channel=_SPARED) >= LEVEL).all("channel")
     return (rise >= _POZ_RANGE[0]) & (rise <= _POZ_RANGE[1]) & spared
 
 
 def summary(at_10_hz: xr.Dataset) -> str:
     poz, p7 = (at_10_hz["change"].sel(gain=GAINS, channel=name).values for name in ("POz", "P7"))
-    verdict = "hold" if _both_hold(at_10_hz).any() else "do not hold"
+    verdict = "hold" if both_hold(at_10_hz).any() else "do not hold"
     return (
-        "The paper prints no equations, so the model is a reconstruction, in a simpler head. "
-        f"Its +14% at POz and its topography {verdict} together. "
+        "The paper prints no equations, so the model is a reconstruction. In the default head, "
+        f"its +14% at POz and its topography {verdict} together. "
         f"At a gain Λ of {GAINS[0]} mV per V/m, 10 Hz tACS changes alpha power by {p7[0]:+.0f}% at "
         f"P7 and by {poz[0]:+.1f}% at POz. At Λ = {GAINS[1]} it changes POz by {poz[1]:+.0f}%, and "
         f"P7 by {p7[1]:+.0f}%."
@@ -90,14 +90,11 @@ def field(report: Report) -> None:
         "The field (Figure 4)",
         "1.12 mA flows from a 7 x 5 cm pad on PO9 to one on PO10. The paper solved five tissues by "
         "finite elements, with 66 regions; this is three tissues by boundary elements, with 74. "
-        "The paper's text gives no field strengths to compare with.",
+        "The last two sections repeat this in five tissues. The paper's text gives no field "
+        "strengths to compare with.",
     )
-    template = head.default_head()
-    maps = {
-        "Magnitude": template.field(protocols.PADS, "magnitude"),
-        "Normal part": template.field(protocols.PADS),
-        "Regional mean of the normal part": template.regional_field(protocols.PADS),
-    }
+    names = ["Magnitude", "Normal part", "Regional mean of the normal part"]
+    maps = dict(zip(names, protocols.fields(head.default_head()), strict=True))
     section.figure(
         figures.field(list(maps.values())),
         "The field's magnitude, its part normal to the cortex, and that part's mean by region. "
@@ -149,7 +146,7 @@ def stimulation(report: Report, table: xr.Dataset) -> None:
     runs = {f"Λ = {gain}" if gain else "Rest": protocols.scalp(gain, 10, 0) for gain in [0, *GAINS]}
     section.figure(figures.eeg(runs), "One trial under the same noise. Note the three scale bars.")
     section.figure(
-        figures.topography(table.sel(gain=GAINS), _LEVEL),
+        figures.topography(table.sel(gain=GAINS), LEVEL),
         "The change at each electrode; orange is significant. P7 and P8 are the paper's T5 and T6.",
     )
     rise = table["change"].sel(channel="POz")
@@ -164,51 +161,53 @@ def stimulation(report: Report, table: xr.Dataset) -> None:
         )
     )
     for gain in GAINS:
-        _topography_claims(section, table.sel(gain=gain), gain)
-    section.claim(
-        Claim(
-            "One gain gives both +14% at POz and no significant rise at Fp1, Fp2, Fz, Cz and Pz.",
-            "Λ = 8 (Fig. 6)",
-            int(_both_hold(table).sum()),
-            above=0,
-            measure=f"gains at which both hold, of the {table.sizes['gain']} tried",
-        )
+        topography_claims(section, table.sel(gain=gain), f"Λ = {gain}", gain == GAINS[1])
+    section.claim(one_gain_claim(table, "One gain"))
+
+
+def one_gain_claim(table: xr.Dataset, subject: str) -> Claim:
+    return Claim(
+        f"{subject} gives both +14% at POz and no significant rise at Fp1, Fp2, Fz, Cz and Pz.",
+        "Λ = 8 (Fig. 6)",
+        int(both_hold(table).sum()),
+        above=0,
+        measure=f"gains at which both hold, of the {table.sizes['gain']} tried",
     )
 
 
-def _topography_claims(section: Section, table: xr.Dataset, gain: float) -> None:
+def topography_claims(section: Section, table: xr.Dataset, name: str, is_fitted: bool) -> None:
     change, p = table["change"], table["p"]
     spared = change.sel(channel=_SPARED)
     lateral = [name for name in p["channel"].values if name[-1] != "z" and name not in _SPARED]
     section.claim(
         Claim(
-            f"Λ = {gain}: alpha power at POz rises by about 14%.",
+            f"{name}: alpha power at POz rises by about 14%.",
             "+14% (Fig. 6A)",
             float(change.sel(channel="POz")),
             between=_POZ_RANGE,
             unit="%",
-            note="This is what the gain was chosen for." if gain == GAINS[1] else "",
+            note="This is what the gain was chosen for." if is_fitted else "",
         ),
         Claim(
-            f"Λ = {gain}: the rise is significant at most left and right electrodes.",
+            f"{name}: the rise is significant at most left and right electrodes.",
             "most (Fig. 6C)",
-            float(100 * (p.sel(channel=lateral) < _LEVEL).mean()),
+            float(100 * (p.sel(channel=lateral) < LEVEL).mean()),
             above=50,
             unit="%",
             measure=f"share of the {len(lateral)} lateral electrodes other than Fp1 and Fp2",
         ),
         Claim(
-            f"Λ = {gain}: the rise is largest at T5 or T6.",
+            f"{name}: the rise is largest at T5 or T6.",
             "T5 or T6 (Fig. 6C)",
             float(change.sel(channel=_TEMPORAL).max() / change.drop_sel(channel=_TEMPORAL).max()),
             above=1,
             measure="their larger rise over the largest elsewhere",
         ),
         Claim(
-            f"Λ = {gain}: there is no significant rise at Fp1, Fp2, Fz, Cz and Pz.",
+            f"{name}: there is no significant rise at Fp1, Fp2, Fz, Cz and Pz.",
             "not significant (Fig. 6C)",
             p.sel(channel=_SPARED).values,
-            above=_LEVEL,
+            above=LEVEL,
             measure="p at each",
             note=f"The largest of their changes is {float(spared.max()):+.0f}%, at "
             f"{spared.idxmax().item()}.",
@@ -228,7 +227,7 @@ def tuning(report: Report, table: xr.Dataset) -> None:
     )
     resonance = protocols.resonance(range(4, 17))
     section.figure(
-        figures.tuning(table, resonance, _LEVEL),
+        figures.tuning(table, resonance, LEVEL),
         "The change in alpha power against frequency; filled points have p below 0.05.",
     )
     section.claim(
@@ -255,7 +254,7 @@ def tuning(report: Report, table: xr.Dataset) -> None:
                 f"Λ = {gain}: the rise at T5 and T6 is significant from 8 to 12 Hz.",
                 "8 to 12 Hz (Fig. 8B)",
                 float(found["p"].sel(frequency=inside).max()),
-                below=_LEVEL,
+                below=LEVEL,
                 measure=f"largest p of {int(inside.sum())} frequencies",
             ),
             _unchanged_claim(found.sel(frequency=~inside), gain),
