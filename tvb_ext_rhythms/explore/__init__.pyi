@@ -11,5 +11,5 @@ from ._linear.continuation import follow_fixed_point as follow_fixed_point
 from ._linear.linearize import Linearization as Linearization
 from ._linear.linearize import fixed_points as fixed_points
 from ._linear.linearize import linearize as linearize
-from ._sweep.sweep import load_sweep as load_sweep
-from ._sweep.sweep import sweep as sweep
+from ._sweep.run import load_sweep as load_sweep
+from ._sweep.run import sweep as sweep

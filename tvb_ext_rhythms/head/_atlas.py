@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tvb.datatypes.connectivity import Connectivity
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils import region_names
 from tvb_ext_rhythms._utils.checks import suggestion
 from tvb_ext_rhythms._utils.text import listing
@@ -31,6 +32,7 @@ def labels_and_cortical(network: Network) -> tuple[list[str], NDArray[np.bool_]]
     return labels, np.asarray(cortical, dtype=bool)
 
 
+@picklable
 @dataclass(frozen=True, eq=False)
 class Atlas:
     """Region labels, and for each source the position of its region, or -1 for none."""

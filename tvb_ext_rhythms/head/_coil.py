@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.checks import check_number, finite_array, suggestion
 from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms.datasets._fetch import fetch
@@ -22,6 +23,7 @@ _WING_CENTRE, _BEHIND_FACE = 45.0, 6.5  # mm
 _STRONGEST = 1000  # A/µs, several times what any stimulator gives
 
 
+@picklable
 @dataclass(frozen=True, init=False)
 class Coil:
     """A TMS coil that lies flat on the scalp.

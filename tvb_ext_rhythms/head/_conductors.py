@@ -12,6 +12,7 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial import KDTree
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms.head import _bem
 from tvb_ext_rhythms.head._mesh import Floats, Indices, Mesh, unit
 from tvb_ext_rhythms.head._montage import Size
@@ -19,6 +20,7 @@ from tvb_ext_rhythms.head._montage import Size
 _PAD_SPACING = 2.0  # mm between the points that stand for a pad
 
 
+@picklable
 @dataclass(frozen=True, eq=False)
 class Cortex:
     """Sources: positions (mm), outward normals, areas (mm²) and, if known, triangles."""
@@ -29,6 +31,7 @@ class Cortex:
     triangles: Indices | None = None
 
 
+@picklable
 @dataclass(frozen=True, eq=False)
 class Shells:
     """A boundary element model, with electrodes anywhere on its scalp."""
@@ -108,6 +111,7 @@ class Shells:
         return self._seen_from_inside(contacts) @ sums.T
 
 
+@picklable
 @dataclass(frozen=True, eq=False)
 class Table:
     """A lead field of shape (n_electrodes, n_sources), with the methods of `Shells`."""

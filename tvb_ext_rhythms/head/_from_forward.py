@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils import meg_sensors, region_names
 from tvb_ext_rhythms._utils.checks import finite_array
 from tvb_ext_rhythms.head._anatomy import checked_areas
@@ -19,6 +20,7 @@ from tvb_ext_rhythms.head._mne_models import Hemispheres
 _FEWEST_IN_A_GRID = 8
 
 
+@picklable
 @dataclass(frozen=True, eq=False)
 class MegTable:
     """Described MEG sensors, and their lead field as a `Table` without electrodes."""

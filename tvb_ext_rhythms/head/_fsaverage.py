@@ -171,7 +171,7 @@ class Fsaverage(Head):
 
 @lru_cache(maxsize=8)
 def _shared(atlas: str | Atlas | None, tissues: int | Tissues, conductivities: Pairs) -> Head:
-    """Return the one head of these settings, with what it has solved. Pickles name this."""
+    """Return the one head of these settings, with what it has solved."""
     return Fsaverage(atlas, tissues, conductivities)
 
 

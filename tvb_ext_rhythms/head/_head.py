@@ -14,6 +14,7 @@ from tvb.datatypes.connectivity import Connectivity
 from tvb.datatypes.time_series import TimeSeries
 
 from tvb_ext_rhythms import connectome
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils import meg_sensors
 from tvb_ext_rhythms._utils.checks import check_option
 from tvb_ext_rhythms._utils.electrodes import TEN_TWENTY
@@ -53,6 +54,7 @@ _OTHER_ATLASES = (
 )
 
 
+@picklable
 class Head:
     """A cortex in a conducting head, with named electrodes on the scalp.
 

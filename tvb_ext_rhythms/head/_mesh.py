@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.checks import finite_array
 
 Floats = NDArray[np.float64]
@@ -28,6 +29,7 @@ def check_points(name: str, points: Any) -> Floats:
     return array
 
 
+@picklable
 @dataclass(frozen=True, eq=False)
 class Mesh:
     """A surface whose triangles run anticlockwise when seen from outside."""

@@ -12,6 +12,7 @@ from mne.io.constants import FIFF
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils import meg_sensors
 from tvb_ext_rhythms._utils.progress import progress_bar
 from tvb_ext_rhythms.head import _template
@@ -21,6 +22,7 @@ from tvb_ext_rhythms.head._conductors import Cortex, Shells
 from tvb_ext_rhythms.head._mesh import Floats, Indices
 
 
+@picklable
 @dataclass(frozen=True, eq=False)
 class Hemispheres:
     """For the left and the right: the positions of its sources in a head, and MNE's numbers."""

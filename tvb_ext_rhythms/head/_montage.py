@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.checks import check_number
 from tvb_ext_rhythms._utils.electrode_names import EARS, electrode_key, lookalikes, stated_reference
 from tvb_ext_rhythms._utils.text import listing
@@ -52,6 +53,7 @@ def find_electrodes(names: str | Iterable[str], known: Iterable[str]) -> list[st
     return found
 
 
+@picklable
 class Montage(Mapping[str, float]):
     """The currents and sizes of stimulating electrodes.
 

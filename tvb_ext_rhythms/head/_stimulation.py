@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from tvb.datatypes.connectivity import Connectivity
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.checks import RegionValues, as_mapping, check_number, finite_array
 from tvb_ext_rhythms.head._atlas import Atlas, match
 from tvb_ext_rhythms.head._default import check_head
@@ -82,6 +83,7 @@ def tes_from_field(field: RegionValues, waveform: Waveform, *, gain: float = 1.0
     return Stimulus(waveform, amplitude=_GivenField(list(map(str, by_label)), values)) * factor
 
 
+@picklable
 @dataclass(frozen=True, eq=False)
 class _MontageField:
     montage: Montage
@@ -104,6 +106,7 @@ class _MontageField:
         return f"field of {self.montage!r}"
 
 
+@picklable
 @dataclass(frozen=True, eq=False)
 class _GivenField:
     labels: list[str]

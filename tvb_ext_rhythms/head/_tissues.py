@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from tvb_ext_rhythms._compat import Call, picklable
 from tvb_ext_rhythms._utils.checks import check_number, check_option
 from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms.head import _segmentation
@@ -48,6 +49,7 @@ def checked_tissue_conductivities(conductivities: Mapping[str, float] | None) ->
     return checked
 
 
+@picklable
 @dataclass(frozen=True, eq=False)
 class Tissues:
     """Labelled voxels around the cortex of `shells`, on whose scalp the electrodes are laid out.
@@ -160,7 +162,7 @@ def fsaverage_tissues(
     sheets = [Mesh(vertices, cortex.triangles) for vertices in (pial, cortex.positions)]
     surfaces = [*shells.surfaces[::-1], *sheets]
     anatomy = digest(surface.vertices for surface in surfaces)
-    voxels = partial(_fsaverage_voxels, surfaces, anatomy)
+    voxels = Call(_fsaverage_voxels, surfaces, anatomy)
     return Tissues(shells, anatomy, voxels, checked_tissue_conductivities(conductivities))
 
 
@@ -183,7 +185,7 @@ def own_tissues(
             f"skull and {in_brain:.0%} in its brain. It must be in {frame}."
         )
     anatomy = digest([voxels.labels, voxels.origin])
-    return Tissues(shells, anatomy, partial(Voxels, voxels.labels, voxels.origin), checked)
+    return Tissues(shells, anatomy, Call(Voxels, voxels.labels, voxels.origin), checked)
 
 
 def _fsaverage_voxels(surfaces: Sequence[Mesh], anatomy: str) -> Voxels:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from tvb.datatypes.connectivity import Connectivity
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.checks import check_number
 from tvb_ext_rhythms.head._coil import Coil
 from tvb_ext_rhythms.head._default import check_head
@@ -61,6 +62,7 @@ def tms(
     return Stimulus(waveform, amplitude=excess) * check_number("gain", gain)
 
 
+@picklable
 @dataclass(frozen=True, eq=False)
 class _Excess:
     coil: Coil

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tvb_ext_rhythms._compat import picklable
+
 HOLDS, FAILS, NOT_CHECKED = VERDICTS = ("holds", "does not hold", "not checked")
 
 
+@picklable
 @dataclass(frozen=True)
 class Claim:
     """One statement of a paper, our measurement of it, and the test that gives the verdict.

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.files import PathLike, check_new, writing
 from tvb_ext_rhythms.reproduce import _page
 from tvb_ext_rhythms.reproduce._claim import VERDICTS, Claim
@@ -20,6 +21,7 @@ FORMAT_VERSION = 1
 _PACKAGES = ("tvb-ext-rhythms", "tvb-library", "numpy", "scipy", "numba")
 
 
+@picklable
 @dataclass(repr=False)
 class Section:
     """One experiment of a report. Content appears in the order in which it is added."""
@@ -52,6 +54,7 @@ class Section:
         return f"<Section {self.title!r} | {len(self.claims)} claims>"
 
 
+@picklable
 @dataclass(repr=False)
 class Report:
     """The reproduction of one paper. A notebook shows it as its page; `print` lists its claims.

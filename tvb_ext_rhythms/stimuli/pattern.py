@@ -11,6 +11,7 @@ from tvb.datatypes.connectivity import Connectivity
 from tvb.datatypes.equations import FiniteSupportEquation, TemporalApplicableEquation
 from tvb.datatypes.patterns import SpatioTemporalPattern
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.checks import (
     SET_BY_TVB,
     Regions,
@@ -26,6 +27,7 @@ from tvb_ext_rhythms.stimuli.waveforms import Waveform
 Amplitude = RegionValues | Callable[[Connectivity], RegionValues]
 
 
+@picklable
 @dataclass(frozen=True)
 class _Term:
     waveform: Waveform

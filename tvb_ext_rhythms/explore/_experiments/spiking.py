@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.checks import check_number, check_seed, whole_steps
 from tvb_ext_rhythms._utils.progress import progress_bar
 from tvb_ext_rhythms.io import as_time_series
@@ -21,6 +22,7 @@ from tvb_ext_rhythms.models.adex import AdExMeanField
 _WORKER = Path(__file__).with_name("spiking_worker.py")
 
 
+@picklable
 @dataclass(frozen=True, repr=False)
 class SpikingRun:
     """What `simulate_spiking` recorded.

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from scipy.optimize import differential_evolution
 from scipy.stats import qmc
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.checks import check_count, check_number, check_seed
 from tvb_ext_rhythms._utils.progress import progress_bar
 from tvb_ext_rhythms.engine import simulate
-from tvb_ext_rhythms.explore._sweep.sweep import sweep
+from tvb_ext_rhythms.explore._sweep.run import sweep
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -25,6 +26,7 @@ _NEAR_BOUND = 0.02
 _FAILED = -2.0  # below any correlation
 
 
+@picklable
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """The result of `fit_spectrum` or `fit_fc`.

@@ -1,1 +1,5 @@
 """Running a function over a grid, on any number of workers, with a store to resume from."""
+
+from tvb_ext_rhythms._compat import names_of_0_1
+
+__getattr__ = names_of_0_1(__name__)  # this was a module, which pickles may name

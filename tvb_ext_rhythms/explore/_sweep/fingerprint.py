@@ -1,8 +1,9 @@
 """What makes a function this function: its code and every setting that it can reach.
 
 The user's own code is followed through defaults, closures, partials, globals, helpers, classes and
-modules. Installed libraries are known by name. Objects count by content, never by address, so an
-unchanged function has the same fingerprint in every process.
+modules. Installed libraries are known by name, and this package by the stable names of `_compat`.
+Objects count by content, never by address, so an unchanged function has the same fingerprint in
+every process.
 """
 
 import contextlib
@@ -17,13 +18,14 @@ import re
 import site
 import sys
 import sysconfig
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from tvb_ext_rhythms import _compat
 from tvb_ext_rhythms.explore._sweep import bytecode
 
 CODE = "the code of "
@@ -37,6 +39,8 @@ _LONGEST_TEXT = 60
 class Fingerprint:
     """The parts of a function, each under a name that a user would recognise.
 
+    With `as_in_0_1` it is the fingerprint that version 0.1 would have taken.
+
     Attributes
     ----------
     parts : dict
@@ -49,7 +53,8 @@ class Fingerprint:
         Whether it imports one of the user's modules as it runs.
     """
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], as_in_0_1: bool = False) -> None:
+        self._whole, self._as_in_0_1 = function, as_in_0_1
         self.parts: dict[str, str] = {}
         self.modules: set[str] = set()
         self.libraries: set[str] = set()
@@ -70,6 +75,13 @@ class Fingerprint:
             self._note(f"the fixed argument {position}", value)
         for name in sorted(keywords):
             self._note(f"the fixed setting {name}", keywords[name])
+
+    def changes_since(self, stored: Sequence[Mapping[str, str]]) -> list[str]:
+        """Say how the function differs from the nearest of some stored `parts`, if it does."""
+        if self.parts in stored:
+            return []
+        views = self.parts, Fingerprint(self._whole, as_in_0_1=True).parts
+        return min((differences(then, now) for then in stored for now in views), key=len)
 
     def _note(self, name: str, value: Any) -> None:
         """Add a part, and one for each item of a dict, so that a change to it can be named."""
@@ -115,7 +127,7 @@ class Fingerprint:
             return self._class(value)
         if isinstance(value, ModuleType):
             return self._module(value)
-        return _digest(self._text([kind, _content(value)]).encode())
+        return _digest(self._text([kind, _content(value, self._as_in_0_1)]).encode())
 
     def _label(self, value: Any) -> str:
         """Name a function, class or module before it is opened, as it may refer to itself."""
@@ -143,7 +155,7 @@ class Fingerprint:
         follow_globals = self._is_own(module) or beside_entry
         own_name = self._is_own(function.__module__)
         if not (follow_globals or own_name or "<" in function.__qualname__):
-            return f"{function.__module__}.{function.__qualname__}"
+            return _compat.stored_name(function, self._as_in_0_1)
 
         label = self._label(function)
         self.parts[CODE + label] = self._text(code)
@@ -196,7 +208,7 @@ class Fingerprint:
 
     def _class(self, cls: type) -> str:
         if not self._is_own(cls.__module__):
-            return f"{cls.__module__}.{cls.__qualname__}"
+            return _compat.stored_name(cls, self._as_in_0_1)
         label = self._label(cls)
         self.parts[f"the bases of {label}"] = self._text(cls.__bases__)
         for name, value in sorted(vars(cls).items()):
@@ -206,7 +218,7 @@ class Fingerprint:
         return label
 
 
-def _content(value: Any) -> Any:
+def _content(value: Any, as_in_0_1: bool) -> Any:
     """Return what an object holds, leaving out caches and identifiers."""
     kind = type(value)
     package = str(kind.__module__).partition(".")[0]
@@ -225,10 +237,10 @@ def _content(value: Any) -> Any:
     if package == "pandas" and hasattr(value, "axes"):
         return [value.to_numpy(), [axis.to_numpy() for axis in value.axes]]
     if any(base.__name__ == "HasTraits" for base in kind.__mro__) and hasattr(value, "gid"):
-        return _traits(value)
+        return sorted(_compat.counted_state(value, _traits(value), as_in_0_1).items())
     try:
         reducer = copyreg.dispatch_table.get(kind)
-        recipe: Any = reducer(value) if reducer else value.__reduce_ex__(4)
+        recipe: Any = reducer(value) if reducer else _compat.plain_recipe(value)
     except Exception:  # a lock, an open file or the like: all that it shows is its repr
         return re.sub(r"0x[0-9a-fA-F]+", "", repr(value))
     if isinstance(recipe, str):
@@ -236,15 +248,16 @@ def _content(value: Any) -> Any:
     maker, arguments, *rest = recipe
     state, items = rest[0] if rest else None, rest[1:3]
     if isinstance(state, dict) and all(isinstance(name, str) for name in state):
-        state = sorted(
-            (name, item)
+        uncached = {
+            name: item
             for name, item in state.items()
             if not isinstance(getattr(kind, name, None), functools.cached_property)
-        )
+        }
+        state = sorted(_compat.counted_state(value, uncached, as_in_0_1).items())
     return [maker, arguments, state or None, [list(some) for some in items if some is not None]]
 
 
-def _traits(value: Any) -> list[tuple[str, Any]]:
+def _traits(value: Any) -> dict[str, Any]:
     """Return what a TVB object holds, whether or not its defaults have been read yet."""
     kind = type(value)
     bases = {base.__name__ for base in kind.__mro__}
@@ -254,7 +267,7 @@ def _traits(value: Any) -> list[tuple[str, Any]]:
     content = {} if is_reset and _is_library(kind.__module__) else dict(vars(value))
     for name in kind.declarative_attrs:
         content[name] = vars(value).get(name, getattr(kind, name).default)
-    return sorted(item for item in content.items() if item[0] not in _TVB_IDENTITY)
+    return {name: item for name, item in content.items() if name not in _TVB_IDENTITY}
 
 
 def _digest(data: bytes) -> str:

@@ -19,7 +19,7 @@ from typing import Any
 
 import tvb_ext_rhythms
 from tvb_ext_rhythms._utils.files import PathLike
-from tvb_ext_rhythms.explore._sweep.fingerprint import Fingerprint, differences
+from tvb_ext_rhythms.explore._sweep.fingerprint import Fingerprint
 from tvb_ext_rhythms.explore._sweep.grid import Grid
 from tvb_ext_rhythms.explore._sweep.outcomes import Outcome
 
@@ -90,12 +90,10 @@ class Store:
     def _mismatch(self, fingerprint: Fingerprint, before: list[str], now: list[str]) -> str:
         if before != now:
             return f"its grid is over {', '.join(before)}, and this one over {', '.join(now)}"
-        accepted = self._get("fingerprints")
-        if fingerprint.parts in accepted:
+        if not (changes := fingerprint.changes_since(self._get("fingerprints"))):
             return ""
         if (python := self._get("python")) != _python():
             return f"it was made with {python}, whose code cannot be compared with {_python()}'s"
-        changes = min((differences(parts, fingerprint.parts) for parts in accepted), key=len)
         more = f"; and {len(changes) - 3} more" if len(changes) > 3 else ""
         if (then := self._get("versions")["tvb_ext_rhythms"]) != tvb_ext_rhythms.__version__:
             more += f" (begun with tvb-ext-rhythms {then}, whose runs may differ by rounding)"
