@@ -1,0 +1,98 @@
+"""Make a small project in TVB's web GUI and export it to the installed version's folder.
+
+Run ``python -m releases.store_project`` in tests/, in the environment of ``make test-gui``.
+"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from gui.conftest import QUIET_CHROMIUM, Gui, Server
+
+import tvb_ext_rhythms
+
+MODEL = "CTWC - Griffiths 2020"
+PULSES = {"onset": 1000, "width": 10, "count": 5, "frequency": 2}
+WEIGHT, DRIVE, PERIOD, DURATION, EPOCH = 0.5, 0.25, 20, 3000, 1000
+
+
+def start_without_projects(gui):
+    (gui.server.home / ".project-created").touch()
+    gui.start_ours()
+
+
+def _add_project(gui):
+    page = gui.page
+    gui.go("/project/editone")
+    page.fill("input[name=name]", "Rhythms")
+    with page.expect_navigation():
+        page.click("button[name=save]")
+    gui.go("/project/viewall?selected_project_id=1")
+    gui.go("/project/editstructure/1")
+    page.click("button:has-text('Upload')")
+    page.click("#overlay a:has-text('Rhythms connectivity')")
+    form = page.locator("#overlay form:has([name=paper])")
+    gui.fill(form, {"paper": MODEL})
+    with page.expect_navigation():
+        form.locator("button:has-text('Upload')").click()
+
+
+def _add_stimulus(gui):
+    page = gui.page
+    gui.go("/spatial/stimulus/region/step_1_submit/1/1")
+    fields = {"display_name": "pulses", "connectivity": MODEL, "temporal": "Pulses - TMS"}
+    for name, value in (fields | PULSES).items():
+        gui.fill(page, {name: value})
+        page.locator(f"[name={name}]").blur()
+        gui.settle()
+    with page.expect_navigation():
+        page.click("button:has-text('Set Regions Scaling')")
+    gui.settle()
+    page.fill("#current_weight", str(WEIGHT))
+    page.click("#put-model")
+    gui.settle()
+    with page.expect_navigation():
+        page.click("button:has-text('Save New Stimulus')")
+
+
+def _make_and_export(gui, path):
+    start_without_projects(gui)
+    _add_project(gui)
+    _add_stimulus(gui)
+    gui.simulate(
+        "pulsed",
+        connectivity=MODEL,
+        stimulus="pulses",
+        model=MODEL,
+        I_o=DRIVE,
+        monitors=["Temporally sub-sample", "Synchrony"],
+        period=PERIOD,
+        simulation_length=DURATION,
+    )
+    locking = gui.operate("(PLV)", time_series=gui.option_for("pulsed"), epoch=EPOCH)
+    gui.result(locking, "CorrelationCoefficients")
+    gui.go("/project/editone/1")
+    with gui.page.expect_download() as download:
+        gui.page.click("button[name=export]")
+    download.value.save_as(path)
+
+
+def main():
+    from playwright.sync_api import sync_playwright
+
+    path = Path(__file__).parent / tvb_ext_rhythms.__version__ / "project.zip"
+    if path.exists():
+        raise FileExistsError(path)
+    with tempfile.TemporaryDirectory() as home, sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=QUIET_CHROMIUM
+        )
+        server = Server(Path(home))
+        try:
+            _make_and_export(Gui(browser, server), path)
+        finally:
+            server.stop()
+
+
+if __name__ == "__main__":
+    main()
