@@ -1,5 +1,6 @@
 import functools
 import json
+import os
 import re
 import signal
 import subprocess
@@ -49,6 +50,17 @@ def test_set_takes_numbers_names_lists_and_labels(command):
     assert list(saved.variables_labels) == ["u_s", "u_r"]
 
 
+@pytest.mark.parametrize(
+    ("words", "meaning"), [("no No OFF false FALSE 0", False), ("yes on True 1", True)]
+)
+def test_a_flag_means_what_its_word_says(command, words, meaning):
+    expected = simulate(presets.lefebvre_2015(mean_field=meaning, seed=0), 2).data
+    for word in words.split():
+        line = "run lefebvre_2015 --duration 2 --seed 0 --overwrite --set N=None"
+        assert command(line, f"mean_field={word}")[0] == 0
+        assert_array_equal(io.load("results/lefebvre_2015.nc").data, expected)
+
+
 def test_run_takes_the_users_files_or_a_datasets_name(command, tmp_path):
     (tmp_path / "w.csv").write_text(";Thal_L;V1\nThal_L;0;2,5\nV1;5;0\n", encoding="utf-16")
     line = "run cabrera_2023 --duration 2 --connectome"
@@ -72,6 +84,10 @@ def test_run_takes_the_users_files_or_a_datasets_name(command, tmp_path):
         ("run griffiths_2020 --labels names.txt", "Name one with --connectome"),
         ("reproduce griffiths_2020 --full", "no large grid"),
         ("reproduce all --workers 2", "Name the paper"),
+        ("reproduce goldman_2023 --workers 0", "--workers must be at least 1"),
+        ("run lefebvre_2015 --set mean_field=never", "mean_field must be yes or no"),
+        ("run lefebvre_2015 --set mean_field=2", "mean_field must be yes or no"),
+        ("run griffiths_2020 --set noise=off", "noise must be a number"),
     ],
 )
 def test_a_mistake_gives_one_line_that_names_it_and_writes_nothing(
@@ -95,6 +111,62 @@ def test_nothing_is_overwritten_unless_asked(command, tmp_path, line, name):
     status, printed = command(f"{line} --out .")
     assert (status, (tmp_path / name).read_text()) == (1, "precious")
     assert "--overwrite" in printed
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "run griffiths_2020 --out",
+        "demo --out",
+        "reproduce all --out",
+        "reproduce goldman_2023 --store",
+    ],
+)
+@pytest.mark.parametrize("place", ["file/run.nc", "file/a/b", f"new/{'n' * 300}/run.nc"], ids=len)
+def test_a_place_that_cannot_be_written_is_found_before_the_work(
+    command, tmp_path, monkeypatch, line, place
+):
+    for work in ("simulate", "reproduce.run", "reproduce.demo.demo"):
+        monkeypatch.setattr(f"tvb_ext_rhythms.{work}", lambda *_, **__: pytest.fail("too late"))
+    (tmp_path / "file").touch()
+    status, printed = command(line, place)
+    assert (status, list(tmp_path.iterdir())) == (1, [tmp_path / "file"])
+    assert "cannot be written" in printed
+
+
+def test_a_run_whose_name_was_taken_meanwhile_is_rescued(command, tmp_path, monkeypatch):
+    def slower_than_another(*arguments):
+        (tmp_path / "run.nc").write_text("another's")
+        return simulate(*arguments)
+
+    monkeypatch.setattr("tvb_ext_rhythms.simulate", slower_than_another)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    status, printed = command("run griffiths_2020 --duration 5 --seed 0 --out run.nc")
+    rescued = io.load(re.search("saved as (.*) instead", printed)[1])
+    assert (status, (tmp_path / "run.nc").read_text()) == (1, "another's")
+    assert_array_equal(rescued.data, simulate(presets.griffiths_2020(seed=0), 5).data)
+
+
+REPRODUCE_ALL = """
+import sys
+from tvb_ext_rhythms import cli, reproduce
+reproduce.run = lambda paper, **options: reproduce.Report(paper, "\\u03b7 \\u2248 1")
+sys.exit(cli.main(["reproduce", "all"]))
+"""
+
+
+@pytest.mark.parametrize("output", ["cp1252", "closed pipe"])
+def test_reports_are_written_whatever_becomes_of_what_is_printed(tmp_path, output):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    line, environment = [sys.executable, "-c", REPRODUCE_ALL], {"PYTHONIOENCODING": "cp1252"}
+    with subprocess.Popen(line, cwd=tmp_path, env=os.environ | environment, **pipes) as process:
+        if output == "closed pipe":
+            process.stdout.close()
+        else:
+            assert rb"\u03b7 \u2248 1" in process.stdout.read()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+    assert "η ≈ 1" in (tmp_path / "results/all.html").read_text(encoding="utf-8")
+    assert len(list(tmp_path.glob("results/*.json"))) == 5
 
 
 def test_the_demo_prints_the_two_peaks_and_shows_five_mechanisms(command, tmp_path):

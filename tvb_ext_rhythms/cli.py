@@ -1,15 +1,22 @@
 """The command line: tvb-rhythms demo, run, reproduce and gui."""
 
 import argparse
+import inspect
+import io
 import json
+import os
+import shutil
 import sys
+import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import tvb_ext_rhythms as rhythms
-from tvb_ext_rhythms._utils.files import check_new
+from tvb_ext_rhythms._utils.files import check_new, writing
 
 # Named here as well, so that --help need not wait for TVB. A test keeps the lists the same.
 PAPERS = ("griffiths_2020", "cabrera_2023", "goldman_2023", "merlet_2013", "lefebvre_2015")
@@ -23,6 +30,11 @@ _READER_OPTIONS = {
     "triangle": "mirror or keep, if only one triangle is filled",
     "decimal": "the decimal mark, if it is ambiguous",
 }
+_WORDS = {"true": True, "false": False, "none": None}
+_FLAG_VALUES = {
+    **dict.fromkeys(("yes", "y", "on", "true", "1", "1.0"), True),
+    **dict.fromkeys(("no", "n", "off", "false", "0", "0.0"), False),
+}
 # What the package raises for a user to read. Anything else is a fault, and keeps its traceback.
 _EXPLAINED = (
     *(ValueError, TypeError, OSError, ImportError),
@@ -32,6 +44,8 @@ _EXPLAINED = (
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Windows' cp1252 has no Greek letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     arguments = _parser().parse_args(argv)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_, **__: _tell(f"warning: {message}")
@@ -47,8 +61,21 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 1
 
 
+def _say(text: object) -> None:
+    _print(text, sys.stdout)
+
+
 def _tell(message: str) -> None:
-    print(f"tvb-rhythms: {message}", file=sys.stderr)
+    _print(f"tvb-rhythms: {message}", sys.stderr)
+
+
+def _print(text: object, stream: Any) -> None:
+    """Print if that is possible: a closed pipe or a full log must not cost the results."""
+    try:
+        print(text, file=stream, flush=True)
+    except OSError:
+        with suppress(OSError), Path(os.devnull).open("w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())  # or Python tries again as it exits
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -77,7 +104,8 @@ def _parser() -> argparse.ArgumentParser:
         nargs="+",
         default=[],
         metavar="NAME=VALUE",
-        help="an argument of the preset or a parameter of its model: I_o=1.5, drivers=a,b or "
+        help="an argument of the preset or a parameter of its model: I_o=1.5, drivers=a,b, "
+        "mean_field=no or "
         "I_o='{\"l_insula\": 1.5}'",
     )
     run.add_argument("--duration", type=float, default=10_000, help="ms to record (default: 10000)")
@@ -111,20 +139,27 @@ def _setting(text: str) -> tuple[str, Any]:
 
 
 def _value(text: str) -> Any:
-    """Read a number, JSON, a list with commas, or else plain text."""
+    """Read a number, true, false, none, JSON, a list with commas, or else plain text."""
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
     for read in (json.loads, float):
-        try:
-            return read(text.lower() if text in ("True", "False") else text)
-        except ValueError:
-            pass
+        with suppress(ValueError):
+            return read(text)
     return [_value(part.strip()) for part in text.split(",")] if "," in text else text
+
+
+def _flag(name: str, value: Any) -> bool:
+    if (text := str(value).lower()) not in _FLAG_VALUES:
+        raise ValueError(f"{name} must be yes or no, got {value!r}.")
+    return _FLAG_VALUES[text]
 
 
 def _demo(arguments: argparse.Namespace) -> None:
     """Show the five mechanisms on one page."""
     from tvb_ext_rhythms.reproduce.demo import demo
 
-    _announce(demo(arguments.out, arguments.overwrite, lambda line: print(line, flush=True)))
+    _check_writable(arguments.out / "demo.html")
+    _announce(demo(arguments.out, arguments.overwrite, _say))
 
 
 def _run(arguments: argparse.Namespace) -> None:
@@ -132,20 +167,34 @@ def _run(arguments: argparse.Namespace) -> None:
     out = arguments.out
     is_file = out.suffix in (".nc", ".nc4", ".h5") and not out.is_dir()
     path = check_new(out if is_file else out / f"{arguments.preset}.nc", arguments.overwrite)
+    _check_writable(path)
+    preset = getattr(rhythms.presets, arguments.preset)
+    sim = preset(**_preset_arguments(preset, arguments))
+    series = rhythms.simulate(sim, arguments.duration, arguments.discard)
+
+    def save(folder: Path) -> list[Path]:
+        rhythms.io.save(series, folder / path.name, overwrite=arguments.overwrite)
+        return [folder / path.name]
+
+    paths = _write_or_rescue(save, path.parent)
+    n_times, _, n_channels, _ = series.data.shape
+    _say(f"{n_times} samples of {n_channels} signals, seed {series.tags['seed']}")
+    _announce(paths)
+
+
+def _preset_arguments(preset: Callable[..., Any], arguments: argparse.Namespace) -> dict[str, Any]:
     flags = {"seed": arguments.seed, "connectivity": _connectivity(arguments)}
     settings = {name: value for name, value in flags.items() if value is not None}
+    defaults = {name: each.default for name, each in inspect.signature(preset).parameters.items()}
     for name, value in arguments.set:
         if name in settings:
             raise ValueError(f"{name} is set twice. Give it once.")
-        settings[name] = (
-            [value] if name == "variables_of_interest" and isinstance(value, str) else value
-        )
-    sim = getattr(rhythms.presets, arguments.preset)(**settings)
-    series = rhythms.simulate(sim, arguments.duration, arguments.discard)
-    rhythms.io.save(series, path, overwrite=arguments.overwrite)
-    n_times, _, n_channels, _ = series.data.shape
-    print(f"{n_times} samples of {n_channels} signals, seed {series.tags['seed']}")
-    _announce([path])
+        if isinstance(defaults.get(name), bool):
+            value = _flag(name, value)
+        elif name == "variables_of_interest" and isinstance(value, str):
+            value = [value]
+        settings[name] = value
+    return settings
 
 
 def _connectivity(arguments: argparse.Namespace) -> Any:
@@ -171,12 +220,19 @@ def _reproduce(arguments: argparse.Namespace) -> None:
     papers = PAPERS if everything else [arguments.paper]
     names = [f"{paper}.{ending}" for paper in papers for ending in ("html", "json")]
     for name in names + ["all.html"] * everything:  # before the work, not after it
-        check_new(out / name, overwrite)
+        _check_writable(check_new(out / name, overwrite))
+    if arguments.workers is not None and arguments.workers < 1:
+        raise ValueError(f"--workers must be at least 1, got {arguments.workers}.")
+    if arguments.store is not None and not check_new(arguments.store, overwrite=True).exists():
+        _check_writable(Path(arguments.store))
     reports = []
     for paper in papers:
         reports.append(rhythms.reproduce.run(paper, quick=arguments.quick, **options))
-        print(reports[-1], flush=True)
-        _announce(reports[-1].write(out, overwrite))
+        try:
+            paths = _write_or_rescue(partial(reports[-1].write, overwrite=overwrite), out)
+        finally:
+            _say(reports[-1])
+        _announce(paths)
     if everything:
         _announce([rhythms.reproduce.write_page(reports, out / "all.html", overwrite)])
 
@@ -188,5 +244,39 @@ def _gui(arguments: argparse.Namespace) -> int:
     return serve(arguments.home, arguments.port, browser=not arguments.no_browser)
 
 
+def _check_writable(path: Path) -> None:
+    """Write a file like `path` into a folder that is then removed, to fail before the work."""
+    target = path.expanduser().parent.resolve() / path.name
+    existing = next(folder for folder in target.parents if os.path.lexists(folder))
+    try:
+        with (
+            tempfile.TemporaryDirectory(dir=existing) as trial,
+            writing(trial / target.relative_to(existing)) as draft,
+        ):
+            draft.write_bytes(bytes(4096))
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise OSError(f"{path} cannot be written: {cause}. Choose another place.") from error
+
+
+def _write_or_rescue(write: Callable[[Path], Sequence[Path]], folder: Path) -> Sequence[Path]:
+    """Write results into `folder`, or if that fails after all, among the temporary files."""
+    try:
+        return write(folder)
+    except OSError as error:
+        refuge = None
+        try:
+            paths = write(refuge := Path(tempfile.mkdtemp(prefix="tvb-rhythms-rescued-")))
+        except OSError:
+            if refuge is not None:
+                shutil.rmtree(refuge, ignore_errors=True)
+            raise error from None
+        raise OSError(f"{error} The results were saved as {_listed(paths)} instead.") from error
+
+
 def _announce(paths: Sequence[Path]) -> None:
-    print("Wrote", " and ".join(map(str, paths)), flush=True)
+    _say(f"Wrote {_listed(paths)}")
+
+
+def _listed(paths: Sequence[Path]) -> str:
+    return " and ".join(map(str, paths))
