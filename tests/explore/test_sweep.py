@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from tvb_ext_rhythms import explore
+from tvb_ext_rhythms.explore._sweep.grid import Grid
 
 sweep = functools.partial(explore.sweep, workers=1)
 
@@ -195,17 +196,21 @@ def test_a_file_that_is_no_store_is_left_alone(tmp_path, content):
     assert path.read_bytes() == before
 
 
-def test_a_missing_newer_or_damaged_store_is_explained(store):
+def test_the_byte_with_which_macos_starts_a_file_on_fat_is_an_empty_store(tmp_path):
+    (tmp_path / "store").write_bytes(b"S")
+    with pytest.raises(ValueError, match="is empty"):
+        explore.load_sweep(tmp_path / "store")
+    result = sweep(spectrum, {"gain": [1]}, tmp_path / "store")
+    assert explore.load_sweep(tmp_path / "store").identical(result)
+
+
+def test_a_missing_or_newer_store_is_explained(store):
     with pytest.raises(FileNotFoundError, match="There is no store"):
         explore.load_sweep(store)
     sweep(spectrum, {"gain": [1]}, store)
-    whole = store.read_bytes()
     with closing(sqlite3.connect(store)) as database:
-        database.execute("PRAGMA user_version = 2")
-    with pytest.raises(ValueError, match=r"format version 2.*Upgrade"):
-        explore.load_sweep(store)
-    store.write_bytes(whole[: len(whole) // 2])
-    with pytest.raises(ValueError, match="is damaged"):
+        database.execute("PRAGMA user_version = 3")
+    with pytest.raises(ValueError, match=r"format version 3.*Upgrade"):
         explore.load_sweep(store)
 
 
@@ -243,6 +248,13 @@ def test_adding_points_with_an_upgraded_library_warns(store, monkeypatch):
 def test_mistakes_are_named(function, grid, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         sweep(function, grid, **options)
+
+
+def test_a_key_leads_back_to_its_point_on_any_grid_that_has_it():
+    grid = Grid({"b": ["x,y", (1, (2, "]")), None], "a": [1.0, 0.5]})
+    other = Grid({"a": [7, 1], "b": [(1.0, (2, "]")), "x", "x,y"]})
+    assert [grid.key(i) for i in (0, 3)] == ['1,"x,y"', '0.5,[1,[2,"]"]]']
+    assert [other.index(grid.key(i)) for i in range(6)] == [5, None, 3, None, None, None]
 
 
 def blas_threads(x):

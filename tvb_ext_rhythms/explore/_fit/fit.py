@@ -58,9 +58,10 @@ def fit_spectrum(
     regions : labels | positions | mask | None
         The simulated regions or channels whose spectra are averaged. None is all.
     evaluations : int, optional
-        The most simulations that the search may run; by default 200 for each parameter.
+        The most simulations that the search may run; by default 200 for each parameter, and at
+        most a million.
     repeats : int
-        The number of fresh seeds on which the result is scored.
+        The number of fresh seeds on which the result is scored, at most 10,000.
     store, workers, client, progress
         As in `sweep`. With a store and a seed, an interrupted fit resumes.
 

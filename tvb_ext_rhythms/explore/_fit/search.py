@@ -20,6 +20,8 @@ from tvb_ext_rhythms.explore._sweep.run import sweep
 Bounds = Mapping[str, tuple[float, float]]
 
 _EVALUATIONS_PER_PARAMETER = 200
+_MAX_EVALUATIONS = 1_000_000
+_MAX_REPEATS = 10_000
 _N_FINALISTS = 5
 _N_SELECTION_SEEDS = 3
 _NEAR_BOUND = 0.02
@@ -151,10 +153,10 @@ def search(
     _check_preset(preset, limits)
     if seed is None and sweep_options["store"] is not None:
         raise ValueError("A fit resumes from its store only with the same seed. Give a seed.")
-    seed, repeats = check_seed(seed), check_count("repeats", repeats)
+    seed, repeats = check_seed(seed), _check_budget("repeats", repeats, 1, _MAX_REPEATS)
     if evaluations is None:
         evaluations = _EVALUATIONS_PER_PARAMETER * len(limits)
-    evaluations = check_count("evaluations", evaluations, at_least=10)
+    evaluations = _check_budget("evaluations", evaluations, 10, _MAX_EVALUATIONS)
     discard = check_number("discard", discard, at_least=0)
     experiment = Experiment(goal, preset, tuple(limits), duration, discard)
 
@@ -261,6 +263,14 @@ def _finalists(
         finalists.append(finalists[0].copy())
         finalists[-1][parameter] = box[parameter, side]
     return np.array(finalists)
+
+
+def _check_budget(name: str, value: int, least: int, most: int) -> int:
+    if (count := check_count(name, value, at_least=least)) > most:
+        raise ValueError(
+            f"{name} must be at most {most:,}, got {count:,}. Each is a whole simulation."
+        )
+    return count
 
 
 def _check_bounds(bounds: Bounds) -> dict[str, tuple[float, float]]:

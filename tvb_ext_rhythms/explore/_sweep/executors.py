@@ -1,24 +1,24 @@
 """Handing points to loky's processes or to a Dask cluster, which do the scheduling."""
 
 import itertools
+import math
 import os
 import pickle
 import queue
 import sys
 import tempfile
 import threading
-import time
 import uuid
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Future
 from pathlib import Path
-from typing import Any
 
 import loky
 from threadpoolctl import threadpool_limits
 
-from tvb_ext_rhythms.explore._sweep.job import Batch, Job, run_batch, start_worker
+from tvb_ext_rhythms.explore._sweep.cluster import DaskWorkers
+from tvb_ext_rhythms.explore._sweep.job import Batch, Job, TimedBatch, run_batch, start_worker
 from tvb_ext_rhythms.explore._sweep.outcomes import Outcome
 
 _ONE_THREAD = {
@@ -63,17 +63,23 @@ class LocalWorkers:
             elif size:
                 pool.shutdown(kill_workers=True)
         self._name = uuid.uuid4().hex
-        self._folder = tempfile.TemporaryDirectory(prefix="tvb-rhythms-")
-        self._file = Path(self._folder.name, "job")
-        self._file.write_bytes(
-            pickle.dumps((packed, Path.cwd(), sys.path, os.environ | _ONE_THREAD))
-        )
+        try:
+            self._folder = tempfile.TemporaryDirectory(prefix="tvb-rhythms-")
+            self._file = Path(self._folder.name, "job")
+            self._file.write_bytes(
+                pickle.dumps((packed, Path.cwd(), sys.path, os.environ | _ONE_THREAD))
+            )
+        except OSError as error:
+            raise OSError(
+                f"The function could not be written to a temporary file for the workers: {error}. "
+                "Free some space, set TMPDIR to another folder, or pass workers=1."
+            ) from error
 
     def capacity(self) -> int:
         """Return how many batches to keep submitted, so that no worker waits for its next."""
         return 2 * self._size
 
-    def submit(self, indices: list[int]) -> "Future[Batch]":
+    def submit(self, indices: list[int]) -> "Future[TimedBatch]":
         """Start a batch."""
         if self._pool is None:
             self._pool = loky.ProcessPoolExecutor(
@@ -83,7 +89,7 @@ class LocalWorkers:
                 initargs=(os.getpid(),),
                 env=_ONE_THREAD,
             )
-        future: Future[Batch] = Future()
+        future: Future[TimedBatch] = Future()
         try:
             future = self._pool.submit(
                 run_batch, self._name, self._file, indices, self.batch_seconds
@@ -108,44 +114,6 @@ class LocalWorkers:
         else:
             self.restart()
         self._folder.cleanup()
-
-
-class DaskWorkers:
-    """The workers of a Dask cluster, however many there are at the moment."""
-
-    batch_seconds = 1.0
-
-    def __init__(self, packed: bytes, client: Any) -> None:
-        from distributed import KilledWorker
-
-        self.death: type[Exception] = KilledWorker
-        self._client = client
-        self._name = uuid.uuid4().hex
-        # Unlike scattered data, the result of a task is made again if its worker dies.
-        self._packed = client.submit(bytes, packed, key=f"sweep-job-{self._name}")
-        self._executor = client.get_executor(pure=False)
-        self._n_threads, self._next_count = 0, 0.0
-
-    def capacity(self) -> int:
-        """Return how many batches to keep submitted: enough to make an adaptive cluster grow."""
-        if time.monotonic() > self._next_count:
-            self._n_threads = sum(self._client.nthreads().values())
-            self._next_count = time.monotonic() + 2
-        return max(3 * self._n_threads, 16)
-
-    def submit(self, indices: list[int]) -> "Future[Batch]":
-        """Start a batch."""
-        return self._executor.submit(
-            run_batch, self._name, self._packed, indices, self.batch_seconds
-        )
-
-    def restart(self) -> None:
-        """Do nothing: a cluster replaces its own workers."""
-
-    def close(self, finished: bool) -> None:
-        """Cancel what has not started, and leave the cluster running."""
-        self._executor.shutdown(wait=False)
-        self._packed.release()
 
 
 Workers = LocalWorkers | DaskWorkers
@@ -193,8 +161,8 @@ def _surviving_deaths(workers: Workers, indices: Iterable[int]) -> Iterator[Batc
 
 def _until_a_death(workers: Workers, waiting: deque[int]) -> Generator[Batch, None, list[int]]:
     """Compute the waiting points until a worker dies, and return those that were lost with it."""
-    running: dict[Future[Batch], list[int]] = {}
-    done: queue.SimpleQueue[Future[Batch]] = queue.SimpleQueue()
+    running: dict[Future[TimedBatch], list[int]] = {}
+    done: queue.SimpleQueue[Future[TimedBatch]] = queue.SimpleQueue()
     lost: list[int] = []
     size = 1
     while running or (waiting and not lost):
@@ -218,9 +186,11 @@ def _until_a_death(workers: Workers, waiting: deque[int]) -> Generator[Batch, No
             elif error is not None:
                 errors.append(error)
             else:
-                batches.append(batch := future.result())
+                batch, seconds = future.result()
+                batches.append(batch)
                 waiting.extendleft(reversed(indices[len(batch) :]))  # its time ran out
-                size = min(2 * len(batch), _LARGEST_BATCH)
+                fitting = len(batch) * workers.batch_seconds / max(seconds, 1e-6)
+                size = min(math.ceil(fitting), _LARGEST_BATCH)
         yield list(itertools.chain.from_iterable(batches))
         if errors:
             raise errors[0]

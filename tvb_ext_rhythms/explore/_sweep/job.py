@@ -23,6 +23,7 @@ from tvb_ext_rhythms.explore._sweep.grid import Grid
 from tvb_ext_rhythms.explore._sweep.outcomes import Outcome, encode
 
 Batch = list[tuple[int, Outcome]]
+TimedBatch = tuple[Batch, float]  # with the seconds that its points took
 
 _loaded = threading.local()
 _pickling = threading.Lock()
@@ -110,7 +111,7 @@ def _dumps(job: Job, by_value: Iterable[str]) -> bytes:
         return file.getvalue()
 
 
-def run_batch(name: str, packed: bytes | Path, indices: list[int], seconds: float) -> Batch:
+def run_batch(name: str, packed: bytes | Path, indices: list[int], seconds: float) -> TimedBatch:
     """Evaluate some of `indices` in a worker, which unpacks each job once."""
     if getattr(_loaded, "name", None) != name:
         _loaded.job = _unpack(packed)
@@ -118,8 +119,9 @@ def run_batch(name: str, packed: bytes | Path, indices: list[int], seconds: floa
         _loaded.name = name
     batch: Batch = []
     with _loaded.libraries.limit(limits=1), _as_worker():
+        start = time.perf_counter()
         _loaded.job.evaluate(indices, seconds, batch)
-    return batch
+        return batch, time.perf_counter() - start
 
 
 @contextlib.contextmanager

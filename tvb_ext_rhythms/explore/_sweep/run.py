@@ -1,6 +1,7 @@
 """One call that runs a function over a grid, on any number of workers, and can be resumed."""
 
 import inspect
+import os
 import warnings
 from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import ExitStack, closing
@@ -13,11 +14,13 @@ import xarray as xr
 from tvb_ext_rhythms._utils.checks import check_count, suggestion
 from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms._utils.progress import in_worker, progress_bar
-from tvb_ext_rhythms.explore._sweep.executors import DaskWorkers, LocalWorkers, run_here, run_on
+from tvb_ext_rhythms.explore._sweep.cluster import DaskWorkers
+from tvb_ext_rhythms.explore._sweep.executors import LocalWorkers, run_here, run_on
 from tvb_ext_rhythms.explore._sweep.fingerprint import Fingerprint
 from tvb_ext_rhythms.explore._sweep.grid import Grid
 from tvb_ext_rhythms.explore._sweep.job import Batch, Job
-from tvb_ext_rhythms.explore._sweep.outcomes import FAILURE, NOT_COMPUTED, Results
+from tvb_ext_rhythms.explore._sweep.outcomes import FAILURE
+from tvb_ext_rhythms.explore._sweep.results import NOT_COMPUTED, Results
 from tvb_ext_rhythms.explore._sweep.store import Store
 
 
@@ -41,7 +44,8 @@ def sweep(
         DataArrays. It may be defined in a notebook; fix its other arguments with
         `functools.partial`.
     grid : dict
-        Name -> values: numbers, strings, None or tuples of them. Every combination is a point.
+        Name -> values: numbers, strings, None or tuples of them. Every combination is a point,
+        up to 50 million of them.
     store : path-like, optional
         A file in which points are saved as they finish. With the same file, a later call
         computes only the points that it lacks, also on a larger grid.
@@ -66,12 +70,13 @@ def sweep(
     Raises
     ------
     ValueError
-        If the store was made by other code or with other fixed settings.
+        If the store was made by other code or with other fixed settings, or if the outputs of
+        the whole grid would not fit in memory.
 
     Warns
     -----
     RuntimeWarning
-        If any point failed.
+        If any point failed, or if damaged points of the store are computed again.
 
     See Also
     --------
@@ -86,17 +91,18 @@ def sweep(
     """
     job = Job(function, Grid(_with_seeds(grid, repeats)))
     _check_arguments(function, job.grid)
-    n_workers = _count_workers(workers, client)
+    n_workers = _count_workers(workers, client, job.grid.size)
     here = client is None and n_workers == 1
     results = Results(job.grid)
     with ExitStack() as stack:
         if store is not None:
             saved = stack.enter_context(closing(Store(store, create=True)))
             saved.claim(job.fingerprint, job.grid)
-            results.add(each for each in saved.read(job.grid) if not (retry and each[1].failure))
+            results.add(filter(lambda each: not (retry and each[1].failure), saved.read(job.grid)))
         if missing := results.missing():
             if store is not None:
                 saved.warn_of_upgrades(job.fingerprint)
+                saved.begin(job.grid)
                 if here:
                     stack.callback(lambda: saved.accept(Fingerprint(function)))
             batches = run_here(job, missing) if here else _send(job, missing, n_workers, client)
@@ -112,9 +118,9 @@ def sweep(
                 )
             )
             for batch in filter(None, batches):
+                results.add(batch)  # first, so that the store takes nothing that is refused
                 if store is not None:
-                    saved.save(batch)
-                results.add(batch)
+                    saved.save([(job.grid.key(index), outcome) for index, outcome in batch])
                 bar.update(len(batch))
     return _finish(results)
 
@@ -136,7 +142,7 @@ def load_sweep(store: PathLike) -> xr.Dataset:
     Warns
     -----
     RuntimeWarning
-        If any point failed or is missing.
+        If any point failed, is missing or was damaged.
     """
     with closing(Store(store, create=False)) as saved:
         results = Results(saved.grid())
@@ -144,7 +150,7 @@ def load_sweep(store: PathLike) -> xr.Dataset:
     return _finish(results)
 
 
-def _count_workers(workers: int | None, client: Any) -> int:
+def _count_workers(workers: int | None, client: Any, n_points: int) -> int:
     """Check `workers` and `client`, and return the number of local processes to use."""
     if client is not None and not hasattr(client, "get_executor"):
         raise TypeError(
@@ -155,7 +161,13 @@ def _count_workers(workers: int | None, client: Any) -> int:
         return 1 if in_worker.get() else int(loky.cpu_count())
     if client is not None:
         raise ValueError("Give workers or client, not both: a cluster has its own workers.")
-    return check_count("workers", workers)
+    count, limit = check_count("workers", workers), max(64, 4 * (os.cpu_count() or 1))
+    if min(count, n_points) > limit:
+        raise ValueError(
+            f"workers is {count:,}, and the limit on this computer is {limit}. Each is a process: "
+            "leave it out to get one for each core, or pass client= to use a cluster."
+        )
+    return count
 
 
 def _with_seeds(grid: Mapping[str, Any], repeats: int | None) -> Mapping[str, Any]:
