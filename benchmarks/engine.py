@@ -16,7 +16,7 @@ from measure import median_times, verdict
 from threadpoolctl import threadpool_limits
 
 from tvb_ext_rhythms import FastSimulator, connectome, datasets, models, presets, simulate
-from tvb_ext_rhythms.datasets._fetch import fetch
+from tvb_ext_rhythms.datasets.downloads import fetch
 from tvb_ext_rhythms.noise import WhiteNoise
 
 

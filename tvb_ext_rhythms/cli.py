@@ -25,6 +25,8 @@ _READER_OPTIONS = {
     "lengths": "a file of tract lengths (mm), or one length for all; 0 is no delays",
     "labels": "a file of region names",
     "normalise": "a method such as max or column_sum, or none",
+    "centres": "a file of the regions' positions (mm)",
+    "rows": "targets or sources: what the matrix's rows are",
     "waytotal": "FSL's file of streamline counts, to divide the weights by",
     "variable": "which matrix to take from a file with several",
     "triangle": "mirror or keep, if only one triangle is filled",

@@ -13,7 +13,7 @@ from tvb_ext_rhythms import connectome as ops
 from tvb_ext_rhythms import io
 from tvb_ext_rhythms._utils import region_names
 from tvb_ext_rhythms._utils.checks import check_option
-from tvb_ext_rhythms.datasets._fetch import fetch
+from tvb_ext_rhythms.datasets.downloads import fetch
 
 CABRERA_SUBJECTS = tuple(range(1, 11))
 _CABRERA_VARIANTS = ("pTh", "Th", "woTh", "pCer", "Cer", "woCer")

@@ -8,7 +8,7 @@ from tvb.datatypes.time_series import TimeSeries
 from tvb_ext_rhythms import io
 from tvb_ext_rhythms._utils.checks import check_count, check_option
 from tvb_ext_rhythms.datasets._connectomes import CABRERA_SUBJECTS, connectome
-from tvb_ext_rhythms.datasets._fetch import fetch, registry
+from tvb_ext_rhythms.datasets.downloads import fetch, registry
 
 HCP_SUBJECTS = tuple(
     name.split("/")[1].split("_")[0] for name in registry() if name.endswith("_powavg.mat")

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.checks import check_number, finite_array, suggestion
 from tvb_ext_rhythms._utils.files import PathLike
-from tvb_ext_rhythms.datasets._fetch import fetch
+from tvb_ext_rhythms.datasets.downloads import fetch
 from tvb_ext_rhythms.head._mesh import Floats
 
 _FIGURE_OF_EIGHT = "figure_of_eight"

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from tvb_ext_rhythms._utils import region_names
-from tvb_ext_rhythms.datasets._fetch import fetch
+from tvb_ext_rhythms.datasets.downloads import fetch
 from tvb_ext_rhythms.head._atlas import Atlas
 from tvb_ext_rhythms.head._atlas_files import labelled_voxels, read_surface_atlas
 from tvb_ext_rhythms.head._mesh import Floats

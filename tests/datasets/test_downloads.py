@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import pytest
 
 from tvb_ext_rhythms import datasets
-from tvb_ext_rhythms.datasets import _fetch
+from tvb_ext_rhythms.datasets import downloads
 
 NAME, CONTENT = "cabrera_2023/DATA/example.txt", b"published"
 
@@ -31,9 +31,9 @@ def server(tmp_path, monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests, server.status, server.content = [], 200, CONTENT
         server.faults = []
-        monkeypatch.setattr(_fetch, "_PAUSES", (0, 0))
-        monkeypatch.setattr(_fetch, "_GITHUB", f"http://127.0.0.1:{server.server_port}/")
-        monkeypatch.setitem(_fetch.registry(), NAME, hashlib.sha256(CONTENT).hexdigest())
+        monkeypatch.setattr(downloads, "_PAUSES", (0, 0))
+        monkeypatch.setattr(downloads, "_GITHUB", f"http://127.0.0.1:{server.server_port}/")
+        monkeypatch.setitem(downloads.registry(), NAME, hashlib.sha256(CONTENT).hexdigest())
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setenv("TVB_RHYTHMS_CACHE", str(tmp_path / "cache"))
         monkeypatch.setenv("TVB_RHYTHMS_DATA", str(tmp_path / "own"))
@@ -44,27 +44,27 @@ def server(tmp_path, monkeypatch):
 
 
 def test_a_file_is_downloaded_once_from_its_pinned_commit(server, monkeypatch):
-    assert _fetch.fetch(NAME).read_bytes() == CONTENT
+    assert downloads.fetch(NAME).read_bytes() == CONTENT
     monkeypatch.setenv("TVB_RHYTHMS_OFFLINE", "1")
-    assert _fetch.fetch(NAME).read_bytes() == CONTENT
+    assert downloads.fetch(NAME).read_bytes() == CONTENT
     assert server.requests == [
         "/jescab01/ThalamusInRSFC_2023/b5a07f1d387d92d9289e181092c94722b02dac59/DATA/example.txt"
     ]
 
 
 def test_a_damaged_cache_is_mended(server):
-    _fetch.fetch(NAME).write_bytes(b"damaged")
-    assert _fetch.fetch(NAME).read_bytes() == CONTENT
+    downloads.fetch(NAME).write_bytes(b"damaged")
+    assert downloads.fetch(NAME).read_bytes() == CONTENT
 
 
 def test_the_users_folder_comes_first_and_is_checked(server, tmp_path):
     own = tmp_path / "own" / NAME
     own.parent.mkdir(parents=True)
     own.write_bytes(CONTENT)
-    assert _fetch.fetch(NAME) == own
+    assert downloads.fetch(NAME) == own
     own.write_bytes(b"edited")
     with pytest.raises(ValueError, match="hash differs"):
-        _fetch.fetch(NAME)
+        downloads.fetch(NAME)
     assert (server.requests, own.read_bytes()) == ([], b"edited")
 
 
@@ -72,7 +72,7 @@ def test_the_users_folder_comes_first_and_is_checked(server, tmp_path):
 def test_a_failed_download_leaves_nothing_and_names_the_remedy(server, tmp_path, status, content):
     server.status, server.content = status, content
     with pytest.raises(datasets.DataUnavailable, match=r"(?s)download failed.*TVB_RHYTHMS_DATA"):
-        _fetch.fetch(NAME)
+        downloads.fetch(NAME)
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
 
 
@@ -95,15 +95,15 @@ def break_off(handler):
 def test_a_download_is_tried_three_times(server, fault):
     server.faults = [fault] * 5
     with pytest.raises(datasets.DataUnavailable, match="download failed"):
-        _fetch.fetch(NAME)
+        downloads.fetch(NAME)
     assert len(server.requests) == 3
-    assert _fetch.fetch(NAME).read_bytes() == CONTENT
+    assert downloads.fetch(NAME).read_bytes() == CONTENT
 
 
 def test_a_file_that_is_not_published_is_asked_for_once(server):
     server.status = 404
     with pytest.raises(datasets.DataUnavailable, match="404"):
-        _fetch.fetch(NAME)
+        downloads.fetch(NAME)
     assert len(server.requests) == 1
 
 
@@ -111,7 +111,7 @@ def test_a_cache_that_cannot_be_written_is_bypassed(server, tmp_path):
     (tmp_path / "cache").write_text("a file, which not even root can use as a folder")
     for _ in range(2):
         with pytest.warns(RuntimeWarning, match="Set TVB_RHYTHMS_CACHE"):
-            assert _fetch.fetch(NAME).read_bytes() == CONTENT
+            assert downloads.fetch(NAME).read_bytes() == CONTENT
     assert len(server.requests) == 1
 
 
@@ -123,5 +123,5 @@ def test_offline_nothing_is_requested(server, monkeypatch):
 
 
 def test_every_file_has_an_address():
-    for name in _fetch.registry():
-        assert _fetch.address(name).endswith(name.split("/")[-1])
+    for name in downloads.registry():
+        assert downloads.address(name).endswith(name.split("/")[-1])
