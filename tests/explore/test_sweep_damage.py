@@ -12,7 +12,7 @@ from random import Random
 import numpy as np
 import pytest
 import xarray as xr
-from releases.store import square
+from releases.sweeps import square
 
 from tvb_ext_rhythms import explore
 
