@@ -7,9 +7,9 @@ INSTALL := -m pip --disable-pip-version-check --quiet install
 # One thread each, because the tests already run one process per core.
 PYTEST_ENV := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST_ARGS ?= -q -n auto --maxprocesses 4 --dist loadfile
-CORE := -m "not paper and not tutorial and not gui"
+CORE := -m "not paper and not tutorial and not gui and not slurm"
 
-.PHONY: demo test test-papers test-tutorials test-oldest test-wheel lint bench docs
+.PHONY: demo test test-papers test-tutorials test-slurm test-oldest test-wheel lint bench docs
 
 demo: $(VENV)/has-package
 	$(BIN)/tvb-rhythms demo --overwrite
@@ -23,11 +23,18 @@ test-papers: $(VENV)/has-dev
 test-tutorials: $(VENV)/has-dev
 	$(PYTEST_ENV) $(BIN)/pytest $(PYTEST_ARGS) --dist load -m tutorial
 
-# The core tests on the oldest TVB and NumPy that setup.cfg allows.
-test-oldest:
-	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/python $(INSTALL) -e ".[test,cluster]" -c tests/oldest.txt
-	$(PYTEST_ENV) .venv-oldest/bin/pytest $(PYTEST_ARGS) $(CORE)
+# The tests start and stop a Slurm of their own.
+test-slurm: $(VENV)/has-dev
+	@PATH="$$PATH:/usr/sbin"; command -v slurmctld && command -v slurmd || { \
+		[ "$$(id -u)" = 0 ] || { echo "Install slurmctld, slurmd and munge." >&2; exit 1; }; \
+		apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+		apt-get install -y -qq --no-install-recommends slurmctld slurmd slurm-client munge; }
+	$(PYTEST_ENV) $(BIN)/pytest -q -m slurm tests/slurm
+
+# The core tests with every dependency at its lower bound. This needs Python 3.11.
+test-oldest: .venv-oldest/has-oldest
+	$(PYTEST_ENV) NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/numba \
+		.venv-oldest/bin/pytest $(PYTEST_ARGS) $(CORE)
 
 # The demo from a wheel, in a new environment and with an empty cache, outside this folder.
 test-wheel: $(VENV)/has-dev
@@ -64,5 +71,10 @@ $(VENV)/has-dev: setup.cfg setup.py
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python $(INSTALL) -e ".[dev,test,cluster,spiking]"
 	touch $@ $(VENV)/has-package
+
+.venv-oldest/has-oldest: setup.cfg setup.py tests/oldest.txt
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python $(INSTALL) --no-compile -e ".[test,cluster,spiking]" -c tests/oldest.txt
+	touch $@
 
 include tests/gui/gui.mk
