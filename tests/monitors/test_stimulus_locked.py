@@ -2,6 +2,8 @@ import json
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tvb_ext_rhythms import io, presets, simulate
 from tvb_ext_rhythms.monitors import StimulusLocked
@@ -69,3 +71,17 @@ def test_bad_settings():
         network(StimulusLocked(window=(50, 0)))
     with pytest.raises(ValueError, match="onsets must be finite"):
         StimulusLocked(onsets=[np.nan])
+
+
+@given(
+    onsets=st.lists(st.integers(0, 60), min_size=1, max_size=6),
+    period=st.integers(1, 4),
+    first=st.integers(1, 70),
+    n_steps=st.integers(0, 70),
+)
+def test_the_due_steps_are_those_of_all_epochs_each_once(onsets, period, first, n_steps):
+    (monitor,) = network(StimulusLocked(onsets=onsets, window=(-12, 12), period=period)).monitors
+    steps = {onset + offset for onset in onsets for offset in range(-12, 12, period)}
+    expected = sorted(step for step in steps if first <= step < first + n_steps)
+    due = monitor.due_steps(first, n_steps)
+    assert (len(due), list(due)) == (len(expected), expected)

@@ -12,6 +12,7 @@ from tvb.datatypes.connectivity import Connectivity
 
 from tvb_ext_rhythms import connectome
 from tvb_ext_rhythms._utils.checks import check_count, check_number, check_seed, finite_array
+from tvb_ext_rhythms._utils.limits import MOST_UNITS, check_at_most, check_memory
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.models.inputs import Inputs, Value
 from tvb_ext_rhythms.models.traits import Parameter, Variable
@@ -20,6 +21,8 @@ from tvb_ext_rhythms.models.traits import Parameter, Variable
 _MEAN = Variable(range=(-2, 2), start=-0.1, unit="mV")
 _VARIANCE = Variable(range=(0, 0.1), bounds=(0, np.inf), unit="mV²")
 _LEAST_VARIANCE = 1e-30  # mV²: makes Eq. 7 a step, not 0 / 0, before any spike has come
+# In time constants. The input is held over a step, which adds half a step to the loop's delay.
+_LONGEST_STEP = 0.25
 
 
 class ShotNoiseUnit(RhythmModel):
@@ -57,7 +60,7 @@ class ShotNoiseUnit(RhythmModel):
         Parameters
         ----------
         N : int
-            The number of units.
+            The number of units, at most 20,000.
         c : float
             The probability of each connection, that of a unit to itself included.
         r : float
@@ -69,6 +72,8 @@ class ShotNoiseUnit(RhythmModel):
         seed : int | Generator | None
         """
         N, r = check_count("N", N), check_number("r", r, at_least=0)
+        check_at_most("N", N, MOST_UNITS, "The mean field stands for any number of units.")
+        check_memory(f"A network of N={N} units", 64 * N**2, "Use fewer, or the mean field.")
         if check_number("c", c, at_least=0) > 1:
             raise ValueError(f"c is a probability and must be at most 1, got {c:g}.")
         length = check_number("tau", tau, at_least=0) * check_number("speed", speed, above=0)
@@ -88,6 +93,9 @@ class ShotNoiseUnit(RhythmModel):
 
     def output(self, x: Any) -> Value:
         return expit(self.beta * x.u)
+
+    def _longest_step(self, euler: bool) -> Value:
+        return _LONGEST_STEP / self.alpha
 
 
 class ShotNoiseMeanField(RhythmModel):
@@ -170,6 +178,9 @@ class ShotNoiseMeanField(RhythmModel):
                 "response='erf' is undefined without input, where its variance is 0. "
                 "Set S and rate above 0, or use response='exact'."
             )
+
+    def _longest_step(self, euler: bool) -> Value:
+        return _LONGEST_STEP / self.alpha
 
     def _steady_variance(self) -> Value:
         return self.S**2 * self.rate / 2

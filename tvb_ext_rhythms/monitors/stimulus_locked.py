@@ -1,5 +1,7 @@
 """Recording only around stimuli, as epochs."""
 
+import functools
+import itertools
 import json
 import warnings
 from collections.abc import Sequence
@@ -11,7 +13,10 @@ from tvb.basic.neotraits.api import NArray
 
 from tvb_ext_rhythms._utils import series as _series
 from tvb_ext_rhythms._utils.checks import check_number, finite_array
+from tvb_ext_rhythms._utils.limits import MOST_STEPS, check_at_most, check_memory
 from tvb_ext_rhythms.monitors.base import Block, BlockMonitor, Samples
+
+Steps = NDArray[np.int64]
 
 
 class StimulusLocked(BlockMonitor):
@@ -43,7 +48,7 @@ class StimulusLocked(BlockMonitor):
 
     def config_for_sim(self, simulator: Any) -> None:
         super().config_for_sim(simulator)
-        offsets = np.array(window_samples(self.window, self.period)) * self.istep
+        self._offsets = self._steps_of_an_epoch()
         onsets = self._wanted_onsets(simulator)
         if not len(onsets):
             raise ValueError(
@@ -51,15 +56,22 @@ class StimulusLocked(BlockMonitor):
             )
         self._simulator, self._locked_to = simulator, onsets
         self._onset_steps = np.unique(np.rint(onsets / self.dt).astype(np.int64))
-        self._epoch_steps = np.add.outer(offsets, self._onset_steps)
-        self._steps = np.unique(self._epoch_steps)
 
     def due_steps(self, first_step: int, n_steps: int) -> Sequence[int]:
-        start, stop = np.searchsorted(self._steps, [first_step, first_step + n_steps])
-        return self._steps[start:stop].tolist()
+        stop = first_step + n_steps
+        firsts, stops = self._within(self._onsets_near(first_step, stop), first_step, stop)
+        pieces = []
+        # Epochs whose samples coincide take up where the one before has ended.
+        reached: dict[int, int] = {}
+        for first, end in zip(firsts.tolist(), stops.tolist(), strict=True):
+            phase = first % self.istep
+            if piece := range(max(first, reached.get(phase, first)), end, self.istep):
+                reached[phase] = piece[-1] + self.istep
+                pieces.append(piece)
+        return _Merged(pieces)
 
     def reduce(self, first_step: int, block: Block) -> Samples:
-        steps = np.array(self.due_steps(first_step, len(block)), dtype=np.int64)
+        steps = np.array(self.due_steps(first_step, len(block))[:], dtype=np.int64)
         return steps * self.dt, block[steps - first_step]
 
     def finish(self, series: Any) -> Any:
@@ -69,9 +81,12 @@ class StimulusLocked(BlockMonitor):
                 "miss them. Call its configure() after changing the stimulus."
             )
         recorded = np.rint(series.time / self.dt).astype(np.int64)
-        covered = np.isin(self._epoch_steps, recorded)
-        whole, touched = covered.all(axis=0), covered.any(axis=0)
-        onsets = self._onset_steps * self.dt
+        offsets = self._offsets
+        near = self._onsets_near(recorded[0], recorded[-1] + 1)
+        # A run records every due step, so an epoch is whole if both of its ends lie within it.
+        whole = (near + offsets[0] >= recorded[0]) & (near + offsets[-1] <= recorded[-1])
+        starts, stops = self._within(near, recorded[0], recorded[-1] + 1)
+        touched, onsets = starts < stops, near * self.dt
         if cut := ", ".join(f"{onset:g}" for onset in onsets[touched & ~whole]):
             problem = (
                 f"The recording does not cover the whole window around the onsets at {cut} ms. "
@@ -81,12 +96,56 @@ class StimulusLocked(BlockMonitor):
                 raise ValueError(problem)
             warnings.warn(f"{problem} Those epochs are left out.", stacklevel=4)
         # Modes are summed, as TVB's sensors do, to free the last axis.
-        data = series.data.sum(axis=-1)[np.searchsorted(recorded, self._epoch_steps[:, whole])]
+        samples = series.data.sum(axis=-1)
+        check_memory(
+            f"The epochs around {whole.sum()} onsets",
+            (samples[0].nbytes + 16) * len(offsets) * int(whole.sum()),
+            "Use a shorter window, a longer period or fewer onsets.",
+        )
+        data = samples[np.searchsorted(recorded, np.add.outer(offsets, near[whole]))]
         start = window_samples(self.window, self.period)[0] * self.period
         return as_epochs(series, np.moveaxis(data, 1, -1), start, onsets[whole])
 
+    @functools.cached_property
+    def _offsets(self) -> range:  # for a monitor that version 0.1.0 configured
+        return self._steps_of_an_epoch()
+
+    def _steps_of_an_epoch(self) -> range:
+        """Return the steps of an epoch, counted from its onset."""
+        samples = window_samples(self.window, self.period)
+        return range(samples.start * self.istep, samples.stop * self.istep, self.istep)
+
+    def _onsets_near(self, start: int, stop: int) -> Steps:
+        """Return the onsets whose windows overlap the steps from `start` up to `stop`."""
+        offsets = self._offsets
+        first, end = np.searchsorted(self._onset_steps, [start - offsets[-1], stop - offsets[0]])
+        return self._onset_steps[first:end]
+
+    def _within(self, onsets: Steps, start: int, stop: int) -> tuple[Steps, Steps]:
+        """Return the first step of each epoch from `start` on, and where it ends before `stop`."""
+        offsets = self._offsets
+        firsts = np.maximum(onsets + offsets[0], start + (onsets - start) % self.istep)
+        return firsts, np.minimum(onsets + offsets.stop, stop)
+
     def _wanted_onsets(self, simulator: Any) -> NDArray[np.float64]:
         return _pulse_onsets(simulator.stimulus) if self.onsets is None else self.onsets
+
+
+class _Merged(Sequence[int]):
+    """The steps of several ranges in order. Counting them takes no memory."""
+
+    def __init__(self, ranges: list[range]) -> None:
+        self._ranges = ranges
+
+    def __len__(self) -> int:
+        return sum(map(len, self._ranges))
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._steps[index]
+
+    @functools.cached_property
+    def _steps(self) -> list[int]:
+        return sorted(itertools.chain.from_iterable(self._ranges))
 
 
 def window_samples(window: ArrayLike, period: float) -> range:
@@ -95,6 +154,7 @@ def window_samples(window: ArrayLike, period: float) -> range:
     if edges.shape != (2,):
         raise ValueError(f"window must be a (start, end) pair in ms, got {window!r}.")
     check_number("The window's end", edges[1], above=edges[0])
+    check_at_most("The window's reach (ms)", np.abs(edges).max(), MOST_STEPS * period)
     first, stop = np.ceil(edges / period - 1e-6).astype(int)
     if first == stop:
         raise ValueError(f"window holds no sample at a period of {period:g} ms. Times are in ms.")
@@ -113,4 +173,4 @@ def as_epochs(series: Any, data: NDArray[np.float64], start: float, onsets: Arra
 
 def _pulse_onsets(stimulus: Any) -> NDArray[np.float64]:
     waveforms = getattr(stimulus, "waveforms", None) or [getattr(stimulus, "temporal", None)]
-    return np.array([onset for waveform in waveforms for onset in getattr(waveform, "onsets", ())])
+    return np.concatenate([getattr(waveform, "onsets", ()) for waveform in waveforms])
