@@ -18,7 +18,7 @@ each_preset = pytest.mark.parametrize(
 @each_preset
 def test_takes_the_common_arguments_and_records_at_1_khz(preset):
     arguments = inspect.signature(preset).parameters
-    common = {"g", "speed", "dt", "noise", "seed", "stimulus", "monitors", "compiled"}
+    common = {"normalise", "g", "speed", "dt", "noise", "seed", "stimulus", "monitors", "compiled"}
     assert next(iter(arguments)) == "connectivity"
     assert {arguments[name].kind for name in common} == {inspect.Parameter.KEYWORD_ONLY}
     fast, slow = preset(seed=1), preset(seed=1, compiled=False)
@@ -60,6 +60,8 @@ def test_a_given_connectivity_is_used_as_it_is_and_never_changed(preset):
         ({"noise": -1}, ValueError, "noise must be at least 0"),
         ({"seed": -1}, ValueError, "seed must be at least 0"),
         ({"dt": 0.3}, ValueError, r"not a multiple of dt 0\.3"),
+        ({"compiled": "no"}, TypeError, "compiled must be True or False"),
+        ({"normalise": "max"}, ValueError, "normalise must be 'paper' or None"),
         ({"g": np.nan}, ValueError, "g must be finite"),
         ({"connectivity": np.eye(3)}, TypeError, "must be a TVB Connectivity"),
         ({"stimulus": 1.0}, TypeError, "stimulus must be a Stimulus"),

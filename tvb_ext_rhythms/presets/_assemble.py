@@ -28,6 +28,7 @@ from tvb_ext_rhythms.models._validation import check_connectivity
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.noise.base import CounterNoise
 from tvb_ext_rhythms.noise.white import WhiteNoise
+from tvb_ext_rhythms.presets.scaling import check_scale
 
 M = TypeVar("M", bound=RhythmModel)
 F = TypeVar("F", bound=Callable[..., Simulator])
@@ -38,7 +39,10 @@ _SCHEMES = {
     "euler": (integrators.EulerDeterministic, integrators.EulerStochastic),
     "heun": (integrators.HeunDeterministic, integrators.HeunStochastic),
 }
-_COMMON_ARGUMENTS = ("connectivity", "g", "speed", "dt", "noise", "seed", "stimulus", "monitors")
+_COMMON_ARGUMENTS = (
+    *("connectivity", "normalise", "g", "speed", "dt"),
+    *("noise", "seed", "stimulus", "monitors"),
+)
 _COMMON_DOC = """speed : float
         Conduction speed (mm/ms).
     dt : float
@@ -101,6 +105,13 @@ def with_parameters(
     return model
 
 
+def check_flag(name: str, value: Any) -> bool:
+    """Return a flag, refusing text such as "no", which Python takes for true."""
+    if isinstance(value, str | bytes):
+        raise TypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
 def white_noise(nsig: ArrayLike, noise: float) -> WhiteNoise | None:
     """Return the paper's noise with its amplitude scaled by `noise`, or `None` for 0."""
     factor = check_number("noise", noise, at_least=0)
@@ -120,8 +131,12 @@ def assemble(
     stimulus: SpatioTemporalPattern | None,
     monitors: Monitors,
     compiled: bool,
+    any_scale: bool = False,
 ) -> Simulator:
-    """Return the configured Simulator, with `gain` on a Linear coupling."""
+    """Return the configured Simulator, with `gain` on a Linear coupling.
+
+    `any_scale` is for weights that the preset's own arguments have set.
+    """
     dt, seed = check_number("dt", dt, above=0), check_seed(seed)
     if stimulus is not None and not isinstance(stimulus, SpatioTemporalPattern):
         raise TypeError(
@@ -131,7 +146,7 @@ def assemble(
     deterministic, stochastic = _SCHEMES[scheme]
     if noise is not None:
         noise.noise_seed = seed
-    sim = (FastSimulator if compiled else Simulator)(
+    sim = (FastSimulator if check_flag("compiled", compiled) else Simulator)(
         model=model,
         connectivity=connectivity,
         conduction_speed=connectivity.speed.item(),
@@ -141,7 +156,10 @@ def assemble(
         monitors=_monitors(monitors, dt),
     )
     sim.tags.update(preset=preset, seed=str(seed))
-    return sim.configure()
+    sim.configure()
+    if not any_scale:
+        check_scale(preset, sim)
+    return sim
 
 
 def default_period(dt: float) -> float:

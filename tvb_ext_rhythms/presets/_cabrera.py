@@ -1,6 +1,5 @@
 """The thalamus-driven Jansen-Rit network of Cabrera-Álvarez and colleagues (2023)."""
 
-import re
 import warnings
 from typing import Any
 
@@ -11,6 +10,7 @@ from tvb.datatypes.patterns import SpatioTemporalPattern
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms._utils.checks import Regions, check_number, per_region, region_indices
+from tvb_ext_rhythms._utils.region_names import is_thalamus
 from tvb_ext_rhythms.models.jansen_rit import ThalamicJansenRit
 from tvb_ext_rhythms.presets._assemble import (
     Monitors,
@@ -21,9 +21,7 @@ from tvb_ext_rhythms.presets._assemble import (
     white_noise,
     with_parameters,
 )
-
-# "Thal" at the start of a word, in any case, or the thalamic parcels of "tvb96".
-_THALAMUS = re.compile(r"(?<![a-z])(?i:[lr]?thal)|^TM-")
+from tvb_ext_rhythms.presets.scaling import Normalise, scaled
 
 
 @common_arguments
@@ -34,6 +32,7 @@ def cabrera_2023(
     p_driver: float | None = None,
     eta_driver: float = 0.022,
     eta: float = 2.2e-8,
+    normalise: Normalise = None,
     g: float = 0.4,
     speed: float = 15.0,
     dt: float = 1.0,
@@ -59,11 +58,13 @@ def cabrera_2023(
     eta_driver, eta : float
         The noise on the input of the drivers and of the others (1/ms): the standard deviation
         that the authors drew twice in each step of 1 ms. It means the same at any dt.
+    normalise : 'paper' | None
+        'paper' divides the weights by the largest.
     g : float
         Global coupling. The default suits "tvb96"; the paper's connectomes need about 4.
     {common}
     """
-    network = own_connectivity(connectivity, "tvb96", speed)
+    network = scaled("cabrera_2023", own_connectivity(connectivity, "tvb96", speed), normalise)
     labels = list(network.region_labels)
     own = ["drivers", "p_driver", "eta_driver", "eta"]
     model = with_parameters(ThalamicJansenRit(), model_parameters, network, own)
@@ -97,7 +98,7 @@ def cabrera_2023(
 def _drivers(drivers: Regions | None, labels: list[str]) -> NDArray[np.intp]:
     if drivers is not None:
         return region_indices("drivers", drivers, labels)
-    thalamus = np.flatnonzero([_THALAMUS.search(label) is not None for label in labels])
+    thalamus = np.flatnonzero([is_thalamus(label) for label in labels])
     if len(thalamus) == 0:
         warnings.warn(
             "No region's label names the thalamus, so nothing drives the network. "

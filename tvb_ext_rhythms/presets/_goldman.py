@@ -17,12 +17,14 @@ from tvb_ext_rhythms.presets._assemble import (
     white_noise,
     with_parameters,
 )
+from tvb_ext_rhythms.presets.scaling import Normalise, scaled
 
 
 @common_arguments
 def goldman_2023(
     connectivity: Connectivity | str | None = None,
     *,
+    normalise: Normalise = None,
     g: float = 0.25,
     speed: float = 4.0,
     dt: float = 0.1,
@@ -41,14 +43,16 @@ def goldman_2023(
     Parameters
     ----------
     connectivity : Connectivity | str | None
-        Or the name of a dataset; "tvb68_goldman" by default. Its weights are used as they are,
-        and the default `g` suits columns that sum to 1.
+        Or the name of a dataset; "tvb68_goldman" by default. Its weights are used as they are.
+    normalise : 'paper' | None
+        'paper' makes each column sum to 1, which the default `g` suits.
     g : float
         Global coupling, the paper's S. The model's own ``g``, its share of inhibitory cells, is
         set on ``sim.model``.
     {common}
     """
     connectivity = own_connectivity(connectivity, "tvb68_goldman", speed)
+    connectivity = scaled("goldman_2023", connectivity, normalise)
     model = with_parameters(AdExMeanField(), model_parameters, connectivity)
     return assemble(
         "goldman_2023",

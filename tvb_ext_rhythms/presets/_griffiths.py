@@ -17,6 +17,7 @@ from tvb_ext_rhythms.presets._assemble import (
     white_noise,
     with_parameters,
 )
+from tvb_ext_rhythms.presets.scaling import Normalise, scaled
 
 # The authors' uniform noise of strength D has the variance of TVB's with nsig = D / 30.
 _NOISE_STRENGTH = {"paper_table": 1e-4, "alpha_10hz": 1e-4, "gamma_cycle": 1e-5}
@@ -27,6 +28,7 @@ def griffiths_2020(
     connectivity: Connectivity | str | None = None,
     *,
     parameter_set: str = "paper_table",
+    normalise: Normalise = None,
     g: float = 0.9,
     speed: float = 4.0,
     dt: float = 1.0,
@@ -44,15 +46,17 @@ def griffiths_2020(
     Parameters
     ----------
     connectivity : Connectivity | str | None
-        Or the name of a dataset; "tvb68" by default. Its weights are used as they are, and the
-        default `g` suits a mean row sum of about 13.
+        Or the name of a dataset; "tvb68" by default. Its weights are used as they are.
     parameter_set : 'paper_table' | 'alpha_10hz' | 'gamma_cycle'
         See `CTWC.from_parameter_set`. Each brings its own noise strength.
+    normalise : 'paper' | None
+        'paper' drops self-connections and scales the weights to a mean of 0.19, which is a mean
+        row sum of 13 on 68 regions. The default `g` suits that.
     g : float
         Global coupling, which is divided by the number of regions.
     {common}
     """
-    network = own_connectivity(connectivity, "tvb68", speed)
+    network = scaled("griffiths_2020", own_connectivity(connectivity, "tvb68", speed), normalise)
     model = CTWC.from_parameter_set(parameter_set)
     return assemble(
         "griffiths_2020",

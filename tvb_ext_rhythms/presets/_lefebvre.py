@@ -16,11 +16,13 @@ from tvb_ext_rhythms.presets._assemble import (
     Monitors,
     Seed,
     assemble,
+    check_flag,
     common_arguments,
     default_period,
     own_connectivity,
     with_parameters,
 )
+from tvb_ext_rhythms.presets.scaling import MEAN_WEIGHT, Normalise, scaled
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
 from tvb_ext_rhythms.stimuli.waveforms import Waveform
 
@@ -42,6 +44,7 @@ def lefebvre_2015(
     wbar: float | None = None,
     tau: float | None = None,
     network_seed: Seed = None,
+    normalise: Normalise = None,
     g: float = 10.0,
     speed: float = 3.0,
     dt: float = 0.1,
@@ -79,14 +82,18 @@ def lefebvre_2015(
         The delay of either: 30 ms by default, at any `speed`.
     network_seed : int | Generator | None
         Of the random network. By default `seed`; fix it to vary the noise alone.
+    normalise : 'paper' | None
+        'paper' scales a given connectivity to a mean weight of -0.345. That turns the signs of
+        one that excites on the whole.
     g : float
         The paper's g0 f0 (mV), which is divided by the number of regions.
     {common}
     """
-    seed = check_seed(seed)
+    seed, mean_field = check_seed(seed), check_flag("mean_field", mean_field)
     network_seed = seed if network_seed is None else check_seed(network_seed)
     layout = {"N": N, "c": c, "r": r, "wbar": wbar, "tau": tau}
     network = _network(connectivity, mean_field, layout, speed, network_seed)
+    network = scaled("lefebvre_2015", network, normalise, given=connectivity is not None)
     labels = list(network.region_labels)
     model = ShotNoiseMeanField() if mean_field else ShotNoiseUnit()
     with_parameters(model, model_parameters, network, _OWN)
@@ -130,6 +137,7 @@ def lefebvre_2015(
         stimulus=stimulus,
         monitors=monitors,
         compiled=compiled,
+        any_scale=connectivity is None,
     )
     if connectivity is None and not mean_field:
         sim.tags["network_seed"] = str(network_seed)
@@ -151,7 +159,7 @@ def _network(
         _refuse(chosen, ["wbar"], "on the network, whose mean weight follows from N, c and r")
         return ShotNoiseUnit.random_network(**chosen, speed=speed, seed=seed)
     _refuse(chosen, ["N", "c", "r"], "on the mean field, which knows only the mean weight wbar")
-    weight = check_number("wbar", chosen.get("wbar", -0.345))
+    weight = check_number("wbar", chosen.get("wbar", MEAN_WEIGHT))
     delay = check_number("tau", chosen.get("tau", 30.0), at_least=0)
     length = delay * check_number("speed", speed, above=0)
     return connectome.from_arrays([[weight]], length, ["population"], speed=speed)

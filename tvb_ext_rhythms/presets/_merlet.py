@@ -20,9 +20,8 @@ from tvb_ext_rhythms.presets._assemble import (
     white_noise,
     with_parameters,
 )
+from tvb_ext_rhythms.presets.scaling import PACEMAKER, PACING, Normalise, scaled
 
-PACEMAKER = "subcortical"
-_PACING = 4.0  # the coupling of the pacemaker to each cortical population
 _SIGMA = 0.015  # of the white noise on each population's input, per square root of a ms
 
 
@@ -33,6 +32,7 @@ def merlet_2013(
     drivers: Regions | None = None,
     pulse_height: float = 0.009,
     pacemaker_weight: float | None = None,
+    normalise: Normalise = None,
     g: float | None = None,
     speed: float = 4.0,
     dt: float = 0.5,
@@ -63,6 +63,9 @@ def merlet_2013(
         The weight of the added pacemaker's links. By default four times the largest sum of
         weights onto one region, so that a connectome in any units keeps the alpha rhythm; 1 if
         there are no links.
+    normalise : 'paper' | None
+        'paper' scales the largest row sum to 1/4, so that the pacemaker's weight is 1 and `g` is 4,
+        as in the paper. The default `g` gives the same run without it.
     g : float | None
         Global coupling, on the pacemaker's links and the connectome's alike. By default
         4 / `pacemaker_weight`, which is 4 for the paper's network.
@@ -72,6 +75,7 @@ def merlet_2013(
     if connectivity is None:
         network = connectome.drop(network, ["rCC", "lCC"])
         network = connectome.copy(network, weights=0 * network.weights, lengths=0)
+    network = scaled("merlet_2013", network, normalise)
     if drivers is None and PACEMAKER not in network.region_labels:
         network = _with_pacemaker(network, pacemaker_weight)
     elif pacemaker_weight is not None:
@@ -106,13 +110,13 @@ def merlet_2013(
 
 def _default_g(network: Connectivity) -> float:
     if PACEMAKER not in network.region_labels:
-        return _PACING / _usual_weight(network)
+        return PACING / _usual_weight(network)
     links = network.weights[:, network.region_labels == PACEMAKER]
-    return _PACING / float(links.max() or _usual_weight(network))
+    return PACING / float(links.max() or _usual_weight(network))
 
 
 def _usual_weight(network: Connectivity) -> float:
-    return float(_PACING * np.abs(network.weights).sum(axis=1).max() or 1)
+    return float(PACING * np.abs(network.weights).sum(axis=1).max() or 1)
 
 
 def _with_pacemaker(network: Connectivity, weight: float | None) -> Connectivity:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from tvb.datatypes.connectivity import Connectivity
 
 from tvb_ext_rhythms import models, presets
+from tvb_ext_rhythms.presets.scaling import WRONG_SCALE
 
 _SEED = 42  # TVB's default
 _DRIVER_NSIG = 1e-11  # between the two levels of Cabrera-Alvarez et al., near 1e-17 and 1e-5
@@ -64,7 +65,9 @@ class Paper:
         arguments = {name: getattr(model, name) for name in names if name not in taken}
         if self.driven:
             arguments["drivers"] = self._drivers(connectivity) if drivers is None else drivers
-        sim = preset(connectivity, seed=_SEED, compiled=False, **self.arguments, **arguments)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", WRONG_SCALE)  # the coupling makes up for it below
+            sim = preset(connectivity, seed=_SEED, compiled=False, **self.arguments, **arguments)
         scales_itself = inspect.signature(preset).parameters["g"].default is None
         if self.suits(connectivity) and not scales_itself:
             gain = own.coupling.a.item()

@@ -13,7 +13,9 @@ from tvb.core.entities.storage import dao
 from tvb.core.neocom import h5
 from tvb.datatypes.patterns import StimuliRegion
 from tvb.datatypes.time_series import TimeSeriesEEG, TimeSeriesRegion
+from tvb.simulator.coupling import Linear, Scaling
 from tvb.simulator.integrators import Integrator
+from tvb.simulator.monitors import Projection
 from tvb.simulator.noise import Additive
 
 import tvb_ext_rhythms
@@ -23,6 +25,7 @@ from tvb_ext_rhythms.gui._web.papers import PAPERS
 from tvb_ext_rhythms.gui._web.patching import Verbatim, around
 from tvb_ext_rhythms.monitors.base import BlockMonitor
 from tvb_ext_rhythms.noise import ShotNoise
+from tvb_ext_rhythms.presets.scaling import check_scale
 
 
 def take_over_our_runs(module: Any) -> None:
@@ -71,7 +74,12 @@ def _run(adapter: Any) -> tuple[Any, ...]:
         _refuse_tvb_defaults(sim)
         _check_stimulus_fits(sim)
         sim.connectivity.speed = np.array([sim.conduction_speed])  # TVB would ignore the field
+        for monitor in sim.monitors:
+            if isinstance(monitor, Projection):
+                monitor.obsnoise = None  # no form shows it, and it drowns these models' MEG
     sim.configure(full_configure=False)
+    if _has_our_model(sim) and isinstance(sim.coupling, Linear | Scaling):
+        check_scale(PAPERS[type(sim.model)].preset, sim, in_gui=True)
     if adapter.branch_simulation_state_gid is not None:
         _continue_from(adapter.load_traited_by_gid(adapter.branch_simulation_state_gid), sim)
     results = tvb_ext_rhythms.simulate(sim, sim.simulation_length, progress=False)
