@@ -96,6 +96,7 @@ def test_iteration_yields_what_tvb_yields():
 
 
 @both_engines
+@pytest.mark.filterwarnings("ignore:.* more sensor noise than signal")
 def test_every_monitor_becomes_a_labelled_series_with_its_true_period(engine):
     results = simulate(watched(engine, [*stock_monitors(), monitors.ProgressLogger()]), 110)
     assert len(results) == len(stock_monitors())

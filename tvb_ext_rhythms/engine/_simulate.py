@@ -7,6 +7,7 @@ import numpy as np
 from tvb.simulator.monitors import ProgressLogger
 from tvb.simulator.simulator import Simulator
 
+from tvb_ext_rhythms._tvb.review import review_run
 from tvb_ext_rhythms._utils.checks import check_number, whole_steps
 from tvb_ext_rhythms._utils.progress import progress_bar
 from tvb_ext_rhythms.engine._recorders import due_steps
@@ -68,6 +69,7 @@ def simulate(sim: Simulator, duration: float, discard: float = 0, *, progress: b
         for monitor, (times, samples) in zip(sim.monitors, recording.arrays(), strict=True)
         if samples.ndim > 1
     ]
+    review_run(sim, results)
     if isinstance(sim.model, RhythmModel):
         sim.model.review(sim, results)
     return results[0] if len(results) == 1 else tuple(results)

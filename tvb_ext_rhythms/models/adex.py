@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import erfc
 from tvb.basic.neotraits.api import Attr, NArray
 
+from tvb_ext_rhythms._tvb.review import late_peaks, may_be_silent, warn_if_silent
 from tvb_ext_rhythms._utils import series as _series
 from tvb_ext_rhythms._utils.checks import check_number, check_option, finite_array
 from tvb_ext_rhythms.models.base import RhythmModel
@@ -32,6 +33,8 @@ _FIRST_ORDER = {name: v for name, v in _SECOND_ORDER.items() if v is not _COVARI
 _STIMULUS_UNITS = {"derivative": "kHz/ms", "transfer": "kHz", "transfer_e": "kHz"}
 
 RUNAWAY_RATE = 0.1  # kHz
+_UP_RATE = 1e-3  # kHz: below it a region is in a Down state
+_SILENT_RATE = 2e-4  # kHz: half of the mean rate in the deepest sleep
 _RATE_FLOOR = 1e-6  # kHz: keeps the voltage fluctuations of a silent region above 0
 _STEP = 1e-7  # kHz: the authors' step for differences, which must stay below the floor
 _PUBLISHED_SLIP = 1e-3  # their code steps in kHz and divides by that step in Hz
@@ -77,6 +80,11 @@ class AdExMeanField(RhythmModel):
     """
 
     coupled_variables = ("E",)
+    _tracts_excite = True
+    # `review` names a region that runs away, which takes these along.
+    _margins = dict.fromkeys(("E", "I", "W_e", "W_i"), 1e3) | dict.fromkeys(
+        ("C_ee", "C_ei", "C_ii"), 1e9
+    )
 
     order = Attr(
         str,
@@ -252,6 +260,26 @@ class AdExMeanField(RhythmModel):
                 RuntimeWarning,
                 stacklevel=3,
             )
+        if may_be_silent(sim):
+            remedy = "Raise drive, the noise or E_L_e, or strengthen the excitatory synapses."
+            warn_if_silent(sim, self._quiet(sim, results), "E stays below 1 Hz", remedy)
+
+    def _quiet(self, sim: Any, results: Sequence[Any]) -> NDArray[np.bool_]:
+        """Say which nodes have had no Up state for some time."""
+        if (peaks := late_peaks(sim, results, "E")) is not None:
+            return peaks < _UP_RATE
+        # Adaptation is a running mean of the rate, and so tells silence from a Down state.
+        x = self._state(sim.current_state)
+        return (x.E < _SILENT_RATE) & (
+            (x.W_e < self.b_e * self.tau_w_e * _SILENT_RATE) | (self.b_e == 0)
+        )
+
+    def _longest_step(self, euler: bool) -> Value:
+        p = self
+        times = [p.T / 10, p.tau_OU / 2, p.tau_w_e]
+        if p.a_i.any() or p.b_i.any():  # otherwise W_i stays 0
+            times.append(p.tau_w_i)
+        return min(np.min(time) for time in times)
 
     def _response(self, cells: str, E: Value, I: Value, x: Value, W: Value) -> tuple[Value, Value]:
         """Return the cells' rate (kHz) and mean voltage (mV)."""

@@ -1,9 +1,12 @@
 """The corticothalamic Wilson-Cowan model of Griffiths, McIntosh and Lefebvre (2020)."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
 from scipy.special import expit
 
+from tvb_ext_rhythms._tvb.review import late_peaks, may_be_silent, warn_if_silent
 from tvb_ext_rhythms._utils.checks import check_option
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.models.inputs import Inputs, Value
@@ -34,6 +37,7 @@ class CTWC(RhythmModel):
         "u_r": Variable(range=(-2, 3)),
     }
     coupled_variables = ("u_e", "u_s", "u_r")
+    _tracts_excite = True
 
     a_e = Parameter(0.03, "Rate of the excitatory population", "1/ms", above=0, domain=(0.01, 0.1))
     a_i = Parameter(0.05, "Rate of the inhibitory population", "1/ms", above=0, domain=(0.01, 0.1))
@@ -97,6 +101,21 @@ class CTWC(RhythmModel):
 
     def output(self, x: Any) -> Value:
         return self._rate(x.u_e)
+
+    def review(self, sim: Any, results: Sequence[Any]) -> None:
+        if may_be_silent(sim) and (peaks := late_peaks(sim, results, "u_e")) is not None:
+            quiet = self._rate(peaks[:, None]) < 0.01
+            warn_if_silent(
+                sim, quiet, "firing stays below 1% of its highest rate", "Raise i_e or I_o."
+            )
+
+    def _longest_step(self, euler: bool) -> Value:
+        # The fastest mode is the cortex's own loop, where the rate function is steepest.
+        p, slope = self, np.abs(self.beta) / 4
+        loop = slope * np.sqrt(p.a_e * p.a_i * np.abs(p.w_ei * p.w_ie))
+        rate = max(np.max(each) for each in (loop, p.a_e, p.a_i, p.a_s, p.a_r))
+        # The authors' step of 1 ms is coarse for 'gamma_cycle', but part of what they published.
+        return max((0.55 if euler else 1.1) / rate, min(1.0, 1 / rate))
 
     def _rate(self, u: Value) -> Value:
         return expit(self.beta * (u - self.sigma))

@@ -1,9 +1,12 @@
 """The Jansen-Rit column as Cabrera-Álvarez and colleagues (2023) drove it from the thalamus."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from scipy.special import expit
 
+from tvb_ext_rhythms._tvb.review import late_peaks, may_be_silent, warn_if_silent
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.models.inputs import Inputs, Value
 from tvb_ext_rhythms.models.traits import Parameter, Variable
@@ -39,6 +42,8 @@ class ThalamicJansenRit(RhythmModel):
     stimulated_variable = "y4"
     stimulus_unit = "1/ms"
     derived_units = {"y1 - y2": "mV"}
+    _tracts_excite = True
+    _margins = {"y1": 50, "y4": 300}  # the paper raises its drivers' noise to 100 per ms
 
     A = Parameter(3.25, "Gain of excitatory synapses", "mV")
     B = Parameter(22.0, "Gain of inhibitory synapses", "mV")
@@ -71,6 +76,21 @@ class ThalamicJansenRit(RhythmModel):
 
     def derived(self, x: Any) -> dict[str, Value]:
         return {"y1 - y2": x.y1 - x.y2}
+
+    def review(self, sim: Any, results: Sequence[Any]) -> None:
+        if not may_be_silent(sim):
+            return
+        if (peaks := late_peaks(sim, results, "y0")) is not None:
+            rates = peaks[:, None] * self.a / self.A
+        elif (peaks := late_peaks(sim, results, "y1 - y2")) is not None:
+            rates = self._rate(peaks[:, None])
+        else:
+            return
+        quiet = rates < 0.01 * 2 * self.vmax
+        warn_if_silent(sim, quiet, "firing stays below 1% of its highest rate", "Raise p.")
+
+    def _longest_step(self, euler: bool) -> Value:
+        return (0.1 if euler else 0.5) / np.maximum(self.a, self.b)
 
     def _rate(self, v: Value) -> Value:
         return 2 * self.vmax * expit(self.r * (v - self.v0))

@@ -1,10 +1,12 @@
 """The cortical population under a weak electric field of Merlet and colleagues (2013)."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, exprel
 
+from tvb_ext_rhythms._tvb.review import late_peaks, may_be_silent, warn_if_silent
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.models.inputs import Inputs, Value
 from tvb_ext_rhythms.models.traits import Parameter, Variable
@@ -46,6 +48,7 @@ class WendlingTCS(RhythmModel):
     stimulated_variable = "z_X"
     stimulus_unit = "mV"
     derived_units = {"v_P": "mV", "v_F": "mV", "v_S": "mV"}
+    _tracts_excite = True
 
     A = Parameter(5.5, "Gain of excitatory synapses", "mV")
     B = Parameter(8.0, "Gain of slow inhibitory synapses", "mV")
@@ -120,6 +123,15 @@ class WendlingTCS(RhythmModel):
                 "The trapezoid does not fit its period. Lengthen pulse_period to at least "
                 "2 pulse_ramp + pulse_flat, or shorten those."
             )
+
+    def review(self, sim: Any, results: Sequence[Any]) -> None:
+        if may_be_silent(sim) and (peaks := late_peaks(sim, results, "v_P")) is not None:
+            quiet = self._rate(peaks[:, None], self.v0_P) < 0.01 * self.e0
+            warn_if_silent(sim, quiet, "firing stays below 1% of its highest rate", "Raise m_P.")
+
+    def _longest_step(self, euler: bool) -> Value:
+        rates = (self.a1, self.a2, self.b1, self.b2, self.g1, self.g2)
+        return (0.2 if euler else 0.8) / max(np.max(rate) for rate in rates)
 
     def _rate(self, v: Value, v0: Value) -> Value:
         return self.e0 * expit(self.r * (v - v0))

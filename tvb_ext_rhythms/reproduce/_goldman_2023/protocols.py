@@ -15,6 +15,7 @@ from tvb.datatypes.connectivity import Connectivity
 from tvb.simulator.monitors import SubSample
 
 from tvb_ext_rhythms import analysis, connectome, datasets, explore, io, presets, simulate
+from tvb_ext_rhythms._tvb.review import SILENT
 from tvb_ext_rhythms.models.adex import RUNAWAY_RATE, AdExMeanField
 from tvb_ext_rhythms.reproduce._common import pairs
 from tvb_ext_rhythms.stimuli import Pulses, Stimulus
@@ -125,6 +126,7 @@ def grid_point(network: Network, S: float, **parameters: Any) -> dict[str, float
     """Return the features of Figure 6 over the last 3 of 5 s."""
     sim = presets.goldman_2023(network.connectivity(), g=S, dt=0.5, seed=0, **parameters)
     with _runaway_counted():
+        warnings.filterwarnings("ignore", SILENT)  # the grid maps where, by the mean rate
         ts = simulate(sim, 3000, discard=2000, progress=False)
     E = 1000 * ts.data
     runaway = len(sim.model.runaway_regions(ts))

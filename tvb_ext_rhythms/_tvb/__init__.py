@@ -1,0 +1,1 @@
+"""What knows the insides of TVB's Simulator."""
