@@ -26,7 +26,7 @@ def command(tmp_path, monkeypatch, capsys):
 
 
 def test_the_papers_are_those_of_the_package():
-    assert cli.PAPERS == reproduce.PAPERS
+    assert tuple(cli.PAPERS) == reproduce.PAPERS
     assert sorted(cli.PAPERS) == sorted(presets.__all__)
 
 

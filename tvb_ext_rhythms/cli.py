@@ -16,10 +16,8 @@ from pathlib import Path
 from typing import Any
 
 import tvb_ext_rhythms as rhythms
+from tvb_ext_rhythms._papers import PAPERS
 from tvb_ext_rhythms._utils.files import check_new, writing
-
-# Named here as well, so that --help need not wait for TVB. A test keeps the lists the same.
-PAPERS = ("griffiths_2020", "cabrera_2023", "goldman_2023", "merlet_2013", "lefebvre_2015")
 
 _READER_OPTIONS = {
     "lengths": "a file of tract lengths (mm), or one length for all; 0 is no delays",
@@ -219,7 +217,7 @@ def _reproduce(arguments: argparse.Namespace) -> None:
     options = {name: getattr(arguments, name) for name in ("full", "workers", "store")}
     if everything and any(options.values()):
         raise ValueError("--full, --workers and --store are for one paper's grid. Name the paper.")
-    papers = PAPERS if everything else [arguments.paper]
+    papers = list(PAPERS) if everything else [arguments.paper]
     names = [f"{paper}.{ending}" for paper in papers for ending in ("html", "json")]
     for name in names + ["all.html"] * everything:  # before the work, not after it
         _check_writable(check_new(out / name, overwrite))

@@ -4,13 +4,14 @@ import importlib
 import inspect
 from typing import TYPE_CHECKING, Any
 
+from tvb_ext_rhythms import _papers
 from tvb_ext_rhythms._utils.checks import check_option
 from tvb_ext_rhythms._utils.files import PathLike
 
 if TYPE_CHECKING:
     from tvb_ext_rhythms.reproduce._report import Report
 
-PAPERS = ("griffiths_2020", "cabrera_2023", "goldman_2023", "merlet_2013", "lefebvre_2015")
+PAPERS = tuple(_papers.PAPERS)
 
 
 def run(

@@ -12,20 +12,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tvb_ext_rhythms import analysis, plots, presets, simulate
+from tvb_ext_rhythms._papers import PAPERS, Limits
 from tvb_ext_rhythms._utils.checks import check_number, check_option
 from tvb_ext_rhythms._utils.style import style
 
-Limits = tuple[float, float, float]
-
-_NOISE = {"noise": (0, 3, 0.1)}
-# The lowest value, the highest and the step.
-_SLIDERS: dict[str, dict[str, Limits]] = {
-    "griffiths_2020": {"I_o": (0, 2, 0.05), "g": (0, 5, 0.1), "tau_ct": (5, 40, 1), **_NOISE},
-    "cabrera_2023": {"g": (0, 2, 0.02), "p": (0, 0.25, 0.005), "eta_driver": (0, 0.1, 0.002)},
-    "goldman_2023": {"b_e": (0, 120, 5), "g": (0, 0.5, 0.01), "E_L_e": (-70, -60, 0.5), **_NOISE},
-    "merlet_2013": {"pulse_height": (0, 0.02, 0.001), "m_S": (0, 0.08, 0.002), **_NOISE},
-    "lefebvre_2015": {"S": (0, 0.15, 0.0025), "rate": (0, 100, 1), "g": (0, 20, 0.5)},
-}
 _SETTLING = 2000.0  # ms, which the slowest of the models needs
 _N_TRACES = 5
 _BAND = (0.5, 60.0)  # Hz
@@ -68,8 +58,8 @@ class Explorer:
         widgets = _ipywidgets()
         self._duration = check_number("duration", duration, at_least=2000)
         self._menu = widgets.Dropdown(
-            options=list(_SLIDERS),
-            value=check_option("preset", preset, _SLIDERS),
+            options=list(PAPERS),
+            value=check_option("preset", preset, PAPERS),
             description="Preset",
         )
         self._controls = widgets.Box(layout={"flex_flow": "row wrap"})
@@ -102,7 +92,7 @@ class Explorer:
         self._fixed = {"seed": 0, **arguments}
         model = self._preset(**self._fixed).model
         if limits is None:  # a slider cannot stand for values by region
-            usual = _SLIDERS[self._menu.value].items()
+            usual = PAPERS[self._menu.value].sliders.items()
             limits = {n: span for n, span in usual if np.isscalar(arguments.get(n, 0))}
         self.sliders = {name: self._slider(name, span, model) for name, span in limits.items()}
         self._controls.children = list(self.sliders.values())

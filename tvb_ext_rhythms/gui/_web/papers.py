@@ -4,15 +4,15 @@ import functools
 import inspect
 import math
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from tvb.datatypes.connectivity import Connectivity
 
-from tvb_ext_rhythms import models, presets
+from tvb_ext_rhythms import _papers, models, presets
 from tvb_ext_rhythms.presets.scaling import WRONG_SCALE
 
 _SEED = 42  # TVB's default
@@ -25,10 +25,8 @@ class Paper:
 
     Attributes
     ----------
-    expect : str
-        What the defaults give, and what to try next.
-    arguments : dict
-        What the preset needs in order to pick this model.
+    expect, arguments
+        As in the model's `MenuEntry`.
     driven : callable | None
         Finds the mask of driver regions from a model and its noise.
     needs_drivers : bool
@@ -40,7 +38,7 @@ class Paper:
     citation: str
     preset: str
     expect: str
-    arguments: Mapping[str, Any] = field(default_factory=dict)
+    arguments: Mapping[str, Any]
     driven: Callable[[Any, Any], NDArray[np.bool_]] | None = None
     needs_drivers: bool = False
 
@@ -115,55 +113,18 @@ def _paced(model: Any, noise: Any) -> NDArray[np.bool_]:
     return model.pulse_height.ravel() != 0
 
 
-PAPERS: dict[Any, Paper] = {
-    paper.model: paper
-    for paper in (
-        Paper(
-            models.CTWC,
-            "CTWC",
-            "Griffiths 2020",
-            "griffiths_2020",
-            "It idles in alpha, near 8 Hz. I_o = 1.5 turns that into gamma.",
-        ),
-        Paper(
-            models.ThalamicJansenRit,
-            "Thalamic Jansen-Rit",
-            "Cabrera-Alvarez 2023",
-            "cabrera_2023",
-            "The drivers' noise locks the resting columns' phases in alpha, with no spectral peak. "
-            'Raising p to 0.15 in the drivers, as in {"TM-*": 0.15}, gives a peak near 10 Hz.',
-            driven=_noisiest,
-            needs_drivers=True,
-        ),
-        Paper(
-            models.AdExMeanField,
-            "AdEx mean field",
-            "Goldman 2023",
-            "goldman_2023",
-            "It is awake and asynchronous. b_e = 60 gives the slow waves of sleep.",
-        ),
-        Paper(
-            models.WendlingTCS,
-            "Wendling tCS",
-            "Merlet 2013",
-            "merlet_2013",
-            "It resonates at 10 Hz. The drivers get a trapezoid input that aligns the spindles.",
-            driven=_paced,
-        ),
-        Paper(
-            models.ShotNoiseUnit,
-            "Shot-noise network",
-            "Lefebvre 2015",
-            "lefebvre_2015",
-            "Delayed inhibition gives 9 Hz. The amplitude of the shot noise bends that rhythm.",
-        ),
-        Paper(
-            models.ShotNoiseMeanField,
-            "Shot-noise mean field",
-            "Lefebvre 2015",
-            "lefebvre_2015",
-            "Delayed inhibition gives 9 Hz. S = 0.05 speeds that rhythm up.",
-            arguments={"mean_field": True},
-        ),
-    )
+_DRIVERS: dict[Any, dict[str, Any]] = {
+    models.ThalamicJansenRit: {"driven": _noisiest, "needs_drivers": True},
+    models.WendlingTCS: {"driven": _paced},
 }
+
+
+def _offered() -> Iterator[Paper]:
+    for preset, paper in _papers.PAPERS.items():
+        for name, title, expect, arguments in paper.menu:
+            model = getattr(models, name)
+            drivers = _DRIVERS.get(model, {})
+            yield Paper(model, title, paper.citation, preset, expect, arguments, **drivers)
+
+
+PAPERS: dict[Any, Paper] = {paper.model: paper for paper in _offered()}
