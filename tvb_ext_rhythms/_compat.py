@@ -90,6 +90,9 @@ PATHS_OF_0_1 = {
     "models._connections._DoubleHistory": "private.DoubleHistory",
     "models._wiring.Afferent": "private.Afferent",
     "models._wiring.Wiring": "private.Wiring",
+    "plots._head.cortex_map": "plots.cortex_map",
+    "plots._head.eeg_traces": "plots.eeg_traces",
+    "plots._head.scalp_map": "plots.scalp_map",
     "stimuli._drive.Drive": "private.Drive",
 }
 

@@ -15,6 +15,8 @@ SNAPSHOTS = {
 }
 NAMES = [(release, name) for release, names in SNAPSHOTS.items() for name in names]
 NAMES = [(release, name) for release, name in NAMES if name != "commands"]
+# Defaults that are now None, which stands for the old value on whatever a release could be given.
+NOW_NONE = {"plots.cortex_map": ["views"]}
 BY_POSITION = ("positional_only", "positional_or_keyword")
 
 
@@ -66,7 +68,11 @@ def test_a_public_name_keeps_its_arguments_members_and_defaults(public, release,
     if "value" in then:
         assert now == then
         return
-    assert broken_arguments(then["arguments"], now["arguments"]) == []
+    arguments = [
+        [*each[:2], None] if each[0] in NOW_NONE.get(name, ()) else each
+        for each in then["arguments"]
+    ]
+    assert broken_arguments(arguments, now["arguments"]) == []
     if "members" in then:
         assert set(then["bases"]) <= set(now["bases"])
         assert then["traits"].items() <= now["traits"].items()
