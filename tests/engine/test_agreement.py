@@ -18,7 +18,8 @@ from tvb.simulator.noise import Additive
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms import FastSimulator, connectome, simulate
-from tvb_ext_rhythms.engine import _run, _step
+from tvb_ext_rhythms._native import integrator as compiled
+from tvb_ext_rhythms._native import threads as sharing
 from tvb_ext_rhythms.models import CTWC, ThalamicJansenRit, Variable
 from tvb_ext_rhythms.monitors import AntiAliased, BandPower, Synchrony
 from tvb_ext_rhythms.noise import WhiteNoise
@@ -114,7 +115,7 @@ def test_a_split_run_equals_one_run_exactly_at_any_chunk_size(cuts, chunk, noise
     whole = ctwc(FastSimulator, noise=noise, monitors=every_kind_of_monitor()).run(n_steps=600)
     sim = ctwc(FastSimulator, noise=noise, monitors=every_kind_of_monitor())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_run, "_VALUES_PER_CHUNK", chunk)
+        patch.setattr(compiled, "_VALUES_PER_CHUNK", chunk)
         parts = [sim.run(n_steps=int(n)) for n in np.diff([0, *sorted(cuts), 600])]
     for (times, samples), *pieces in zip(whole, *parts, strict=True):
         assert_array_equal(np.concatenate([t for t, _ in pieces]), times)
@@ -131,7 +132,7 @@ def test_monitors_that_skip_steps_get_exactly_the_steps_that_are_due(periods, cu
     monitors = [SubSample(period=periods[0]), GlobalAverage(period=periods[1])]
     sim = ctwc(FastSimulator, stimulus="none", monitors=monitors)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_run, "_VALUES_PER_CHUNK", chunk)
+        patch.setattr(compiled, "_VALUES_PER_CHUNK", chunk)
         parts = [sim.run(n_steps=n) for n in (cut, 200 - cut)]
     expected = (every_step, every_step.mean(axis=2, keepdims=True))
     for period, signal, *pieces in zip(periods, expected, *parts, strict=True):
@@ -281,7 +282,9 @@ def test_threads_change_no_bit_while_the_window_of_the_past_slides(longest):
 
 def test_any_thread_may_take_any_part(monkeypatch):
     expected = trace(ctwc(FastSimulator, 45), 400)
-    monkeypatch.setattr(_run, "_turns", lambda n, _: [np.arange(n)[::-1].copy(), np.arange(0)])
+    monkeypatch.setattr(
+        sharing, "_part_orders", lambda n, _: [np.arange(n)[::-1].copy(), np.arange(0)]
+    )
     sim = ctwc(FastSimulator, 45)
     sim.threads = 2
     assert_array_equal(trace(sim, 400), expected)
@@ -313,7 +316,7 @@ def test_a_read_only_history_is_refused():
 @pytest.mark.parametrize("lanes", [1, 2, 4, 8])
 def test_the_width_of_the_vectors_changes_no_bit(lanes, monkeypatch):
     expected = trace(ctwc(FastSimulator, 19), 100)
-    monkeypatch.setattr(_step, "lanes_for", lambda n_regions: lanes)
+    monkeypatch.setattr(compiled, "lanes_for", lambda n_regions: lanes)
     assert_array_equal(trace(ctwc(FastSimulator, 19), 100), expected)
 
 

@@ -13,9 +13,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from tvb_ext_rhythms import presets, simulate
+from tvb_ext_rhythms._graph.tracing import Graph
+from tvb_ext_rhythms._native.codegen import compile_program
+from tvb_ext_rhythms._native.program import program_of
+from tvb_ext_rhythms._native.routine import Routine, Task
 from tvb_ext_rhythms._utils.random_stream import standard_normal
-from tvb_ext_rhythms.engine._codegen import compile_program
-from tvb_ext_rhythms.engine._tracing import Graph
 
 ULP = np.finfo(float).eps
 SPECIAL = np.array([np.nan, np.inf, -np.inf, 0.0, 1.0, -1.0, 1e300, -1e300])
@@ -23,23 +25,23 @@ rng = np.random.default_rng(0)
 
 
 def compiled(function, values, kind="float", lanes=4):
-    graph = Graph(len(values))
-    source, result = graph.reserve(2)
-    stores = {result: function(graph.row(source, kind))}
-    return rows_after(graph, stores, {source: values.view(float)}, lanes)[result]
+    graph = Graph()
+    return rows_after(graph, [function(graph.input(0, kind))], [values.view(float)], lanes)[0]
 
 
-def rows_after(graph, stores, rows, lanes=4):
-    program = graph.program(stores)
-    workspace = np.zeros((graph.n_regions // lanes, graph.n_rows, lanes))
-    for row, content in {**rows, **graph.constant_rows}.items():
-        workspace[:, row] = content.reshape(-1, lanes)
-    kernel = compile_program(program, graph.n_rows, lanes)
-    constants = kernel.constants(graph.scalars)
-    arrays = np.array([[array.ctypes.data, array.strides[0]] for array in (workspace, constants)])
-    call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p)(kernel.address)
-    call(graph.n_regions, arrays.ctypes.data)
-    return workspace.swapaxes(0, 1).reshape(graph.n_rows, -1)
+def rows_after(graph, results, rows, lanes=4):
+    """Run a kernel that reads input k from row k, and writes result k there."""
+    sources = tuple((k, k) for k in range(len(rows)))
+    task = Task(*program_of(graph, list(enumerate(results))), sources, len(rows))
+    routine = Routine(task, graph.parameters, len(rows[0]), lanes)
+    for row, content in enumerate(rows):
+        routine.workspace[:, row] = content.reshape(-1, lanes)
+    arrays = np.array(
+        [[a.ctypes.data, a.strides[0]] for a in (routine.workspace, routine.constants)]
+    )
+    call = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p)(routine.address)
+    call(len(rows[0]), arrays.ctypes.data)
+    return routine.workspace[:, : len(rows)].swapaxes(0, 1).reshape(len(rows), -1)
 
 
 @pytest.mark.parametrize(
@@ -120,6 +122,23 @@ def test_exact_zeros_and_their_signs_are_numpys(function):
     assert_array_equal(compiled(function, values), function(values))
 
 
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: np.floor(x / 49.0),
+        lambda x: np.ceil(x / np.array([49.0])),
+        lambda x: np.floor(x * 0.1 - 0.7 * x + 0.6 * x + 3),
+        lambda x: (x / 49 >= np.rint(x / 49)) * 1.0,
+        lambda x: np.trunc((0.1 * x) ** 2 - 0.01 * x * x),
+        lambda x: x / 49 % 1,
+        lambda x: np.heaviside(x / 49 - np.rint(x / 49), 0.5),
+    ],
+)
+def test_the_edges_of_steps_lie_where_numpy_puts_them(function):
+    values = np.arange(1.0, 2001)
+    assert_array_equal(compiled(function, values), function(values))
+
+
 OPERATIONS = [
     *(np.add, np.subtract, np.multiply, np.maximum),
     lambda a, b: a,
@@ -135,9 +154,8 @@ def test_any_program_reads_all_rows_before_it_writes_them(steps):
             values.append(operation(values[a % len(values)], values[b % len(values)]))
         return values[:-4:-1]
 
-    graph, before = Graph(8), np.random.default_rng(0).uniform(-1, 1, (3, 8))
-    stores = dict(enumerate(results([graph.row(row) for row in graph.reserve(3)])))
-    after = rows_after(graph, stores, dict(enumerate(before)))
+    graph, before = Graph(), np.random.default_rng(0).uniform(-1, 1, (3, 8))
+    after = rows_after(graph, results([graph.input(row) for row in range(3)]), before)
     assert_allclose(after, results(list(before)), rtol=1e-12, atol=1e-13)
 
 

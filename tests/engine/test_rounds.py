@@ -10,7 +10,8 @@ from tvb.simulator.monitors import AfferentCoupling, SubSample
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms import FastSimulator, connectome, simulate
-from tvb_ext_rhythms.engine import _run
+from tvb_ext_rhythms._native import threads as sharing
+from tvb_ext_rhythms._native.edges import group_edges
 from tvb_ext_rhythms.models import CTWC
 from tvb_ext_rhythms.stimuli import Pulses, Stimulus
 
@@ -37,7 +38,7 @@ def watched(engine, network, period):
 @pytest.mark.parametrize("block", [2, 16, 64])
 def test_rounds_agree_with_tvbs_loop(block):
     slow, fast = (watched(e, distant_network(block, 5), 3) for e in (Simulator, FastSimulator))
-    assert _run.Run(fast, 0)._edges.shortest == block
+    assert group_edges(fast._rhythms_wiring.edges, (0, N_REGIONS), 1).shortest == block
     fast.threads = 2
     for n_steps in (37, 500):
         for expected, actual in zip(*(s.run(n_steps=n_steps) for s in (slow, fast)), strict=True):
@@ -63,7 +64,7 @@ def test_threads_and_a_pause_change_no_bit(block, spread, cut, period, threads):
 @pytest.mark.parametrize("spread", range(0, 130, 9))
 def test_a_part_that_is_a_round_ahead_overwrites_nothing_that_others_need(spread, monkeypatch):
     expected = trace(ctwc(FastSimulator, distant_network(64, spread)), 1200)
-    monkeypatch.setattr(_run, "_turns", lambda n_parts, _: [np.arange(n_parts)])
+    monkeypatch.setattr(sharing, "_part_orders", lambda n_parts, _: [np.arange(n_parts)])
     sim = ctwc(FastSimulator, distant_network(64, spread))
     sim.threads = 2
     assert_array_equal(
@@ -81,8 +82,5 @@ def test_the_first_of_several_blow_ups_in_a_round_is_reported(threads):
     with pytest.raises(FloatingPointError, match="region 'n20' at 13 ms"):
         simulate(sim, 1000)
     assert sim.current_step == 13
-    if threads > 1:
-        sim.model.rate, sim.current_state[:] = np.array([0.1]), 0
-        with pytest.raises(RuntimeError, match=r"regions at different times.*configure"):
-            sim.run(n_steps=3)
-        assert np.isfinite(trace(sim.configure(), 30)).all()
+    others = np.delete(sim.current_state.ravel(), [0, 20, 42])
+    assert_allclose(others, 0.1 * 0.9**2)  # all stand at that step, two after the pulse

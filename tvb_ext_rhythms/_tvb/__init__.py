@@ -1,1 +1,1 @@
-"""What knows the insides of TVB's Simulator."""
+"""The one adapter to TVB: all that knows the insides of its Simulator."""

@@ -1,6 +1,5 @@
 """Running any TVB Simulator to labelled TimeSeries."""
 
-import weakref
 from typing import Any
 
 import numpy as np
@@ -8,21 +7,20 @@ from tvb.simulator.monitors import ProgressLogger
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms._tvb.review import review_run
+from tvb_ext_rhythms._tvb.recorders import due_steps
+from tvb_ext_rhythms._tvb.recording import Recording, check_periods
+from tvb_ext_rhythms._tvb.results import time_series
+from tvb_ext_rhythms._tvb.wiring import check_ready
 from tvb_ext_rhythms._utils.checks import check_number, whole_steps
 from tvb_ext_rhythms._utils.progress import progress_bar
-from tvb_ext_rhythms.engine._recorders import due_steps
-from tvb_ext_rhythms.engine._recording import Recording, check_periods
-from tvb_ext_rhythms.engine._results import time_series
-from tvb_ext_rhythms.engine.simulator import check_ready, chunks
-from tvb_ext_rhythms.models._validation import check_finite
+from tvb_ext_rhythms.engine.simulator import chunks
 from tvb_ext_rhythms.models.base import RhythmModel
-
-# Histories of runs that stopped within a step. Configuring makes a new history.
-_broken_off: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
 def simulate(sim: Simulator, duration: float, discard: float = 0, *, progress: bool = True) -> Any:
     """Run a Simulator and return what its monitors record. Calling it again continues the run.
+
+    After Ctrl-C, the Simulator stands at a whole step, from which it continues exactly.
 
     Parameters
     ----------
@@ -50,12 +48,12 @@ def simulate(sim: Simulator, duration: float, discard: float = 0, *, progress: b
         raise TypeError(f"sim must be a TVB Simulator, such as a preset's result, got {sim!r}.")
     if sim.history is None:
         sim.configure()
-    if sim.history in _broken_off:
+    check_ready(sim)
+    if sim.current_step and not np.isfinite(sim.current_state).all():
         raise RuntimeError(
-            "This Simulator's last run was broken off, so it cannot be continued. "
+            "This Simulator's last run diverged and was broken off, so it cannot be continued. "
             "Call its configure() to start again from time 0."
         )
-    check_ready(sim)
     n_recorded = _steps("duration", check_number("duration", duration, above=0), sim)
     n_discarded = _steps("discard", check_number("discard", discard, at_least=0), sim)
     n_steps = n_discarded + n_recorded
@@ -92,18 +90,12 @@ def _record(sim: Any, recording: Recording, n_discarded: int, n_steps: int, prog
         total=n_steps * dt / 1000,
         bar_format="{l_bar}{bar}| {n:.1f}/{total:.1f} s [{elapsed}<{remaining}]",
     )
-    before = sim.current_state.copy()
-    try:
-        with bar, np.errstate(all="ignore"):
-            for done, chunk in chunks(sim, n_steps, pause_at=n_discarded):
-                check_finite(sim, sim.current_state, start + done)
-                if done > n_discarded:
-                    recording.add(chunk)
-                bar.update(min(done * dt / 1000, bar.total) - bar.n)
-    except BaseException:
-        if sim.current_step != start or not np.array_equal(before, sim.current_state):
-            _broken_off.add(sim.history)
-        raise
+    call, recorded_from = range(start, start + n_steps), start + n_discarded
+    with bar, np.errstate(all="ignore"):
+        for samples in chunks(sim, call, pause_at=recorded_from, must_be_finite=True):
+            if sim.current_step > recorded_from:
+                recording.add(samples)
+            bar.update(min((sim.current_step - start) * dt / 1000, bar.total) - bar.n)
 
 
 def _check_sampled(sim: Simulator, n_discarded: int, n_recorded: int) -> None:

@@ -9,16 +9,15 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 from tvb.basic.neotraits.api import List
-from tvb.simulator.models.base import Model
 
+from tvb_ext_rhythms._tvb.model import WiredModel
 from tvb_ext_rhythms._utils.checks import SET_BY_TVB, check_option, suggestion
 from tvb_ext_rhythms._utils.display import html_table
-from tvb_ext_rhythms.models._wiring import Afferent, Wiring
-from tvb_ext_rhythms.models.inputs import Inputs, Value, read_only
+from tvb_ext_rhythms.models.inputs import Inputs, Value
 from tvb_ext_rhythms.models.traits import Parameter, Variable
 
 
-class RhythmModel(Model):
+class RhythmModel(WiredModel):
     """Base class of models whose equations are written once, in plain NumPy.
 
     A subclass declares `variables` and its `Parameter` traits, and writes `equations` and
@@ -58,7 +57,6 @@ class RhythmModel(Model):
     state_variables: tuple[str, ...]
     state_variable_range: Mapping[str, NDArray[np.float64]] = {}
     _configuring = False
-    _earliest: Any = None
 
     def __init__(self, **parameters: Any) -> None:
         for name in parameters:
@@ -89,42 +87,10 @@ class RhythmModel(Model):
     def review(self, sim: Any, results: Sequence[Any]) -> None:
         """Warn of anything in the final state or the TimeSeries, before `simulate` returns."""
 
-    def dfun(self, state_variables: Any, coupling: Any, local_coupling: Any = 0.0) -> NDArray[Any]:
-        """Return the derivatives for TVB's integrators, shaped like `state_variables`.
-
-        Row 0 of `coupling` is the network input. Outside a Simulator, as in a phase plane, there
-        is no stimulus, the time is 0, and delayed variables have their present values.
-        """
-        x = self._state(read_only(state_variables))
-        network = read_only(coupling)[0]
-        if not np.isscalar(local_coupling):
-            network = network + local_coupling * self.output(x)
-        if isinstance(coupling, Afferent):
-            inputs = Inputs(network, coupling.stimulus, coupling.time, coupling.delayed)
-        else:
-            inputs = Inputs(
-                network, np.float64(0), np.float64(0), lambda name, delay: getattr(x, name)
-            )
-        # An overflow in a sigmoid is harmless, and any other stops the run with its own message.
-        with np.errstate(all="ignore"):
-            return _stack(self._derivatives(x, inputs), like=state_variables[0])
-
-    def observe(self, state: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Return the `variables_of_interest` of a state."""
-        return _stack(self._observed(self._state(state)), like=state[0])
-
     def initial(self, dt: float, history_shape: Sequence[int], rng: Any = None) -> NDArray[Any]:
         """Return a constant history at each variable's `start`, where TVB would draw at random."""
         start = np.array([variable.start for variable in self.variables.values()], dtype=float)
         return np.broadcast_to(start[:, None, None], tuple(history_shape)).copy()
-
-    def initial_for_simulator(self, integrator: Any, shape: Sequence[int]) -> NDArray[Any]:
-        past = self.initial(integrator.dt, shape)
-        # Before the first row of any initial_conditions, the state is taken to be that row.
-        earliest, self._earliest = self._earliest, None
-        if earliest is not None and earliest.shape == past.shape[1:]:
-            past[:] = earliest
-        return past
 
     def configure(self) -> None:
         """Check the model and derive what TVB needs from it."""
@@ -176,7 +142,7 @@ class RhythmModel(Model):
         if names != self.state_variables:
             self.stvar = np.array([names.index(self.stimulated_variable or names[0])])
         self.state_variables = names
-        self._nvar = self._nintvar = len(names)
+        self._count_variables()
         self.cvar = np.array([names.index(name) for name in self.coupled_variables or names])
         self.variables_of_interest = (
             self.variables_of_interest or self.recorded_variables or names[:1]
@@ -195,13 +161,6 @@ class RhythmModel(Model):
         if len(sizes) > 1:
             listed = " but ".join(f"{name} has {size} values" for size, name in sizes.items())
             raise ValueError(f"{listed}. Give each parameter one value, or one per region.")
-
-    def _build_observer(self) -> None:
-        """Keep the `observe` method: TVB would replace it by one that cannot be pickled."""
-
-    def _spatialize_model_parameters(self, sim: Any) -> None:
-        # The only call that hands a model its Simulator, and it comes before the history is sized.
-        Wiring(self, sim).install()
 
     def _state(self, values: Iterable[Value]) -> Any:
         return _named_tuple(self.state_variables)(*values)
@@ -239,10 +198,3 @@ def _named_tuple(names: tuple[str, ...]) -> Any:
 @functools.cache
 def _parameter_names(model: Any) -> tuple[str, ...]:
     return tuple(n for n in model.declarative_attrs if isinstance(getattr(model, n), Parameter))
-
-
-def _stack(rows: Sequence[Value], like: Any) -> NDArray[np.float64]:
-    stacked = np.empty((len(rows), *np.shape(like)))
-    for position, row in enumerate(rows):
-        stacked[position] = row
-    return stacked

@@ -1,39 +1,5 @@
 """What reaches a region from outside its present state."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from tvb_ext_rhythms._system.inputs import Inputs, Value
 
-import numpy as np
-
-# One value per region: a NumPy array in TVB's loop, a stand-in for one while being compiled.
-Value: TypeAlias = Any
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """The inputs of a model's equations, all held fixed over one step.
-
-    Attributes
-    ----------
-    network : array
-        The weighted sum of the other regions' delayed `output`, after the Simulator's coupling.
-    stimulus : array
-        The stimulus, in the model's `stimulus_unit`.
-    time : float
-        The time at the start of the step (ms).
-    delayed : callable
-        ``delayed("u", tau)`` is the region's own variable ``u`` as it was `tau` ms ago.
-    """
-
-    network: Value
-    stimulus: Value
-    time: Value
-    delayed: Callable[[str, Value], Value]
-
-
-def read_only(values: Value) -> Value:
-    """Return a view that equations cannot change in place, which would upset the integrator."""
-    view = np.asarray(values).view()
-    view.flags.writeable = False
-    return view
+__all__ = ["Inputs", "Value"]

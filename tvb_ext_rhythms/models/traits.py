@@ -81,6 +81,8 @@ class Parameter(NArray):
 
     def _validate_set(self, instance: Any, value: Any) -> NDArray[np.float64]:
         name = self.field_name
+        if isinstance(value, float):  # the quick way, for loops that set it at every sample
+            return np.array([check_number(name, value, above=self.above, at_least=self.at_least)])
         if as_mapping(value) is not None:
             raise TypeError(
                 f"A model does not know the regions' labels, so {name} must be a number or an "

@@ -43,6 +43,12 @@ class BlockMonitor(Monitor):
             after the call.
         """
 
+    def config_for_sim(self, simulator: Any) -> None:
+        dt = simulator.integrator.dt
+        whole_steps("period", check_number("period", self.period, above=0), dt)
+        check_number("period", self.period, at_least=dt / 2)
+        super().config_for_sim(simulator)
+
     def due_steps(self, first_step: int, n_steps: int) -> Sequence[int]:
         """Return the steps, among those given, after which a sample is returned."""
         return multiples(self.istep, first_step, n_steps)
@@ -61,11 +67,6 @@ class BlockMonitor(Monitor):
         return f"<{type(self).__name__} | every {self.period:g} ms>"
 
     __str__ = __repr__
-
-    def _config_time(self, simulator: Any) -> None:
-        self.dt = simulator.integrator.dt
-        self.istep = whole_steps("period", check_number("period", self.period, above=0), self.dt)
-        check_number("period", self.period, at_least=self.dt / 2)
 
     def _starting_values(self, simulator: Any) -> NDArray[np.float64]:
         return simulator.model.observe(simulator.current_state)[self.voi]

@@ -14,6 +14,8 @@ from tvb.simulator.monitors import Monitor, SubSample
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms import connectome, datasets
+from tvb_ext_rhythms._tvb.sharing import own_copy
+from tvb_ext_rhythms._tvb.validation import check_connectivity
 from tvb_ext_rhythms._utils.checks import (
     as_mapping,
     check_number,
@@ -23,8 +25,6 @@ from tvb_ext_rhythms._utils.checks import (
     whole_steps,
 )
 from tvb_ext_rhythms.engine.simulator import FastSimulator
-from tvb_ext_rhythms.models._sharing import own_copy
-from tvb_ext_rhythms.models._validation import check_connectivity
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.noise.base import CounterNoise
 from tvb_ext_rhythms.noise.white import WhiteNoise

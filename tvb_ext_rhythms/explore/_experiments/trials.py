@@ -1,6 +1,5 @@
 """Many stimulated trials, each beside a sham that differs from it in nothing else."""
 
-import copy
 import json
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -9,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from tvb_ext_rhythms._tvb.recorders import steps_per_sample
+from tvb_ext_rhythms._tvb.state import bookmark
 from tvb_ext_rhythms._utils.checks import check_count, check_seed, finite_array
 from tvb_ext_rhythms._utils.limits import MOST_STEPS, MOST_TRIALS, check_at_most, check_memory
 from tvb_ext_rhythms._utils.progress import progress_bar
 from tvb_ext_rhythms.engine import simulate
-from tvb_ext_rhythms.engine._recorders import steps_per_sample
 from tvb_ext_rhythms.monitors.stimulus_locked import as_epochs, window_samples
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
 
@@ -150,35 +150,11 @@ def _branches(sim: Any, stimuli: list[Stimulus], onset: int, samples: range) -> 
     for done in range(0, run_up, _RUN_UP_SAMPLES * steps):
         sim.run(n_steps=min(run_up - done, _RUN_UP_SAMPLES * steps))
     duration = ((onset + samples.stop + _MARGIN) * steps - sim.current_step) * dt
-    rewind = _bookmark(sim)
+    rewind = bookmark(sim)
     for stimulus in [*stimuli, None]:
         rewind()
         sim.stimulus = stimulus and _delayed(stimulus, onset * steps * dt)
         yield simulate(sim, duration, progress=False)
-
-
-def _bookmark(sim: Any) -> Callable[[], None]:
-    """Return a function that restores all that a run changes."""
-    (monitor,) = sim.monitors
-    step, state, past = sim.current_step, sim.current_state.copy(), sim.history.buffer.copy()
-    noise = getattr(sim.integrator, "noise", None)
-    memories = [
-        (owner, name, copy.copy(getattr(owner, name)))
-        for owner, name in ((monitor, "_stock"), (monitor, "_interim_stock"), (noise, "_eta"))
-        if hasattr(owner, name)
-    ]
-    stream = noise and noise.random_stream
-    position = stream and stream.get_state()
-
-    def rewind() -> None:
-        sim.current_step, sim.current_state = step, state.copy()
-        sim.history.buffer[:] = past
-        for owner, name, memory in memories:
-            setattr(owner, name, copy.copy(memory))
-        if stream:
-            stream.set_state(position)
-
-    return rewind
 
 
 def _delayed(stimulus: Stimulus, delay: float) -> Stimulus:

@@ -23,7 +23,6 @@ from tvb_ext_rhythms.explore._linear.eigenvalues import hertz, leading_eigenvalu
 from tvb_ext_rhythms.explore._linear.equations import Equations
 from tvb_ext_rhythms.explore._linear.jacobian import Array
 from tvb_ext_rhythms.explore._linear.newton import ROUNDING, TOLERANCE, find, newton, respond
-from tvb_ext_rhythms.noise.shot import ShotNoise
 
 _SHORTEST_STEP = 1e-9
 _STRAIGHT_ENOUGH = 0.95  # the cosine of the turn that one step may take
@@ -345,34 +344,28 @@ def _setter(
     equations: Equations, parameter: str, regions: Regions | None
 ) -> Callable[[float], None]:
     """Return the function that gives the parameter a value in the chosen regions."""
-    model, coupling, noise = equations.model, equations.coupling, equations.noise
-    owners = dict.fromkeys(model.parameter_names, model)
-    for name in type(coupling).declarative_attrs:
-        if isinstance(getattr(coupling, name), np.ndarray):
-            owners[f"coupling.{name}"] = coupling
-    if isinstance(noise, ShotNoise):
-        owners |= dict.fromkeys(["noise.amplitude", "noise.rate"], noise)
-    owners = dict.fromkeys(["speed", "stimulus"], equations) | owners
-    if parameter not in owners:
+    settings = equations.settings
+    known = ["speed", "stimulus", *settings.parameter_names]
+    if parameter not in known:
         hint = (
-            "A preset's g sets 'coupling.a'." if parameter == "g" else suggestion(parameter, owners)
+            "A preset's g sets 'coupling.a'." if parameter == "g" else suggestion(parameter, known)
         )
         raise ValueError(f"There is no parameter {parameter!r} to follow. {hint}")
-    owner, name = owners[parameter], parameter.rpartition(".")[2]
+    is_setting = parameter in settings.parameter_names
     chosen = np.ones((len(equations.labels), 1), dtype=bool)
     if regions is not None:
-        if owner is equations and name == "speed":
+        if parameter == "speed" and not is_setting:
             raise ValueError("The speed belongs to no region. Leave out regions=.")
         chosen[:] = False
         chosen[region_indices("regions", regions, equations.labels)] = True
-    others = np.reshape(getattr(owner, name), (-1, 1))
+    others = settings.get(parameter) if is_setting else getattr(equations, parameter).reshape(-1, 1)
 
     def assign(value: float) -> None:
-        if owner is equations and name == "speed":
-            check_number("speed", value, above=0)
-        setattr(
-            owner, name, np.array([value]) if regions is None else np.where(chosen, value, others)
-        )
-        model.update_derived_parameters()
+        values = np.array([value]) if regions is None else np.where(chosen, value, others)
+        if is_setting:
+            settings.set(parameter, values)
+        else:
+            check_number(parameter, value, above=0 if parameter == "speed" else None)
+            setattr(equations, parameter, values)
 
     return assign

@@ -1,29 +1,29 @@
-"""A Simulator's equations for states that do not change in time, with their derivatives."""
+"""A System's equations for states that do not change in time, with their derivatives."""
 
+import functools
 import warnings
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from tvb.simulator.coupling import Coupling, SparseCoupling
-from tvb.simulator.integrators import Identity
 from tvb.simulator.simulator import Simulator
 
+from tvb_ext_rhythms._graph.derivatives import derivatives
+from tvb_ext_rhythms._graph.nodes import Formula, leaves
+from tvb_ext_rhythms._graph.tracing import Graph, NotTraceable
+from tvb_ext_rhythms._system import dynamics as names
+from tvb_ext_rhythms._system.dynamics import Dynamics, named
+from tvb_ext_rhythms._system.system import System
+from tvb_ext_rhythms._tvb.detached import Detached
 from tvb_ext_rhythms._utils.checks import check_number
-from tvb_ext_rhythms.explore._linear.dual import slope_of, value_of, varied
 from tvb_ext_rhythms.explore._linear.jacobian import Array, Jacobian, Path
-from tvb_ext_rhythms.models._validation import check_simulator
-from tvb_ext_rhythms.models.base import RhythmModel
-from tvb_ext_rhythms.models.inputs import Inputs, Value
-from tvb_ext_rhythms.noise.base import CounterNoise
-from tvb_ext_rhythms.noise.shot import ShotNoise
-from tvb_ext_rhythms.noise.white import WhiteNoise
-from tvb_ext_rhythms.stimuli.waveforms import Constant
+
+_SOURCE, _TARGET, _RECEIVED = ((name, 0) for name in (names.SOURCE, names.TARGET, names.RECEIVED))
 
 
 class Equations:
-    """A copy of a Simulator's settings. States have shape (region, variable).
+    """A Simulator's System at rest. States have shape (region, variable).
 
     Whatever comes and goes is switched off: of a stimulus only endless constants remain, and of
     noise only its mean.
@@ -34,29 +34,39 @@ class Equations:
     time : float | None
         What the model's equations are told the time is (ms). `None` is 0, with a warning if
         that matters.
+
+    Attributes
+    ----------
+    settings : Detached
+        The copy from which the System is read, whose parameters can be set.
     """
 
     def __init__(self, sim: Simulator, time: float | None = None) -> None:
-        _check_supported(sim)
-        if time is not None:
-            check_number("time", time)
-        self.model, self.coupling = _copied(sim.model), _copied(sim.coupling)
-        self.noise = _copied(getattr(sim.integrator, "noise", None))
-        self.scheme, self.dt, self.time = type(sim.integrator), sim.integrator.dt, time or 0.0
-        self.labels = [str(label) for label in sim.connectivity.region_labels]
-        self.names = list(self.model.state_variables)
+        self.time = 0.0 if time is None else check_number("time", time)
+        try:
+            self.settings = Detached(sim)
+        except NotTraceable as error:
+            what = f"{type(sim.model).__name__} with {type(sim.coupling).__name__} coupling"
+            raise _not_differentiable(what, error) from error
+        system = self.system
+        self.labels = [str(label) for label in system.network.labels]
+        self.names = [variable.name for variable in system.variables]
         self.shape = (len(self.labels), len(self.names))
-        self.lengths, self.speed = sim.connectivity.tract_lengths.copy(), sim.connectivity.speed
-        self.present = sim.current_state[..., 0].T.copy()
-        self.stimulus, self.patterns = _steady_stimulus(sim)
-        variables = self.model.variables.values()
-        self.ranges = np.array([variable.range for variable in variables], dtype=float).T
-        self.bounds = np.array([variable.bounds for variable in variables], dtype=float).T
+        self.speed, self.present = system.network.speed, self.settings.state.T.copy()
+        self.stimulus, self.patterns = _steady_stimulus(system)
+        self.ranges = np.array([variable.range for variable in system.variables], dtype=float).T
+        self.bounds = np.array([variable.bounds for variable in system.variables], dtype=float).T
         self.scale = self.ranges[1] - self.ranges[0]
-        self._edges = np.nonzero(sim.connectivity.weights)
-        self._weights = sim.connectivity.weights[self._edges]
+        self._edges = np.nonzero(system.network.weights)
+        self._weights = system.network.weights[self._edges]
+        self._formulas: tuple[Dynamics | None, dict[Any, Formula]] = None, {}
         if time is None:
             self._warn_if_forced()
+
+    @property
+    def system(self) -> System:
+        """The System, with the parameters as they have been set."""
+        return self.settings.system
 
     def labelled(self, values: Array, names: Sequence[str] | None = None) -> xr.DataArray:
         """Return a state as a DataArray of (variable, region), the order that TVB has."""
@@ -65,14 +75,27 @@ class Equations:
 
     def rates(self, state: Array, time: float | None = None) -> Array:
         """Return the derivative (per ms) of a state that has been the same for ever."""
-        x = self.model._state(state.T[..., None])
-        with np.errstate(all="ignore"):
-            network = self.coupling.post(self._summed(self._on_edges(self._sent(x))))
-            inputs = self._inputs(network[0], lambda name, delay: getattr(x, name), time)
-            rates = self._columns(self.model._derivatives(x, inputs))
-        return (
-            rates + self.noise_cumulants(state)[0] if isinstance(self.noise, ShotNoise) else rates
-        )
+        given = self._inputs(state, time)
+        rates = self._columns(self._formula(self.system.dynamics.rates)(given))
+        return rates + self.noise_cumulants(state)[0]
+
+    def rates_by_parameter(self, state: Array, name: str) -> Array:
+        """Return the slope of `rates` by a parameter of the model or the coupling.
+
+        The parameter changes alike in all regions, so what they send to each other changes too.
+        """
+        dynamics, given = self.system.dynamics, self._inputs(state)
+        if name in self.settings.read_as_numbers:
+            raise TypeError(
+                f"{self.system.name} cannot be differentiated by {name}, because it reads that "
+                "parameter's numbers one by one. Use it in arithmetic and element-wise functions."
+            )
+        sent = self._slopes(dynamics.sent, [name], given)[:, 0, 0]
+        own, by_source, by_target = self._formula(dynamics.on_edge, name, _SOURCE, _TARGET)(given)
+        targets, sources = sent[np.array(self._edges)][..., None]
+        received = self._summed(own + by_source * sources + by_target * targets)
+        slopes = self._slopes(dynamics.rates, [name, _RECEIVED], given)
+        return slopes[..., 0] + slopes[..., 1] * received
 
     def jacobian(self, state: Array) -> Jacobian:
         """Return the linear equations of deviations from a state."""
@@ -80,166 +103,123 @@ class Equations:
 
     def slopes(self, state: Array) -> tuple[Jacobian, Array]:
         """Return the linear equations, and the slope of each derivative by the stimulus."""
-        try:
-            with np.errstate(all="ignore"):
-                return self._slopes(state)
-        except (TypeError, AttributeError) as error:
-            # The same code runs on arrays, so it is the numbers with slopes that it cannot take.
-            raise TypeError(
-                f"{type(self.model).__name__} with {type(self.coupling).__name__} coupling cannot "
-                f"be differentiated, because {error}. Write the equations with arithmetic and "
-                "element-wise functions."
-            ) from error
+        dynamics, given, n = self.system.dynamics, self._inputs(state), len(self.names)
+        pasts = list(named(names.DELAYED, dynamics.delays))
+        by = [*self._variables, _RECEIVED, names.STIMULUS, *pasts]
+        slopes = self._slopes(dynamics.rates, by, given)
+        source, target = self._slopes(dynamics.sent, self._variables, given)[:, 0], slopes[..., n]
+        delays = self._columns(self._formula(tuple(length for _, length in dynamics.delays))(given))
+        loops = [
+            Path(
+                np.eye(n)[[dynamics.coupled[row]] * len(state)],
+                slopes[..., n + 2 + k],
+                delays[:, k],
+            )
+            for k, (row, _) in enumerate(dynamics.delays)
+        ]
+        by_source, by_target = self._formula(dynamics.on_edge, _SOURCE, _TARGET)(given)
+        # A coupling such as Difference also reads what the receiving region sends at present.
+        if (own := self._summed(by_target)).any():
+            loops.append(Path(source, target * own, np.zeros(len(state))))
+        lengths = self.system.network.lengths
+        weights = np.zeros(lengths.shape)
+        weights[self._edges] = self._weights * np.ravel(by_source)
+        network = Path(source, target, lengths / self.speed)
+        return Jacobian(slopes[..., :n].copy(), tuple(loops), network, weights), slopes[..., n + 1]
 
     def signal(self, state: Array, name: str) -> Array:
         """Return the slopes of a variable or derived signal by each variable."""
-        x = self._varied(state)
-        with np.errstate(all="ignore"):
-            return self._gradient({**x._asdict(), **self.model.derived(x)}[name])
+        if (node := dict(self.system.dynamics.signals).get(name)) is None:
+            raise _not_differentiable(f"The signal {name!r}", self.settings.untraced)
+        return self._slopes((node,), self._variables, self._state_inputs(state))[:, 0]
 
     def signals(self, state: Array) -> dict[str, Array]:
         """Return each region's value of every variable and derived signal."""
-        x = self.model._state(state.T[..., None])
-        signals = {**x._asdict(), **self.model.derived(x)}
+        signals = self.settings.signals(state.T)
         return dict(zip(signals, self._columns(list(signals.values())).T, strict=True))
 
     def noise_cumulants(self, state: Array) -> tuple[Array, Array]:
         """Return the mean and the variance that the noise adds to each variable per ms."""
-        if self.noise is None:
+        if self.system.noise is None:
             return np.zeros(self.shape), np.zeros(self.shape)
-        x = state.T[..., None]
-        factor = np.broadcast_to(self.noise.gfun(x), x.shape)[..., 0].T
-        if isinstance(self.noise, ShotNoise):
-            mean, variance = self.noise.cumulants(len(state))
-            return factor * mean[:, None], factor**2 * variance[:, None]
-        return np.zeros(self.shape), factor**2
+        mean, variance = self.system.noise.cumulants(state.T)
+        return mean.T, variance.T
+
+    @functools.cached_property
+    def _variables(self) -> list[Hashable]:
+        return list(named(names.VARIABLE, self.names))
 
     def _warn_if_forced(self) -> None:
+        dynamics = self.system.dynamics
+        if names.TIME not in leaves(dynamics.nodes, dynamics.rates):
+            return
         at_first = self.rates(self.present)
         for time in np.geomspace(1.1, 1e5, 24):
             if not np.array_equal(self.rates(self.present, time), at_first, equal_nan=True):
                 warnings.warn(
-                    f"The equations of {type(self.model).__name__} change with time, and linear "
+                    f"The equations of {self.system.name} change with time, and linear "
                     "theory freezes them at time 0. Choose the moment with time=, or switch off "
                     "what varies.",
                     stacklevel=4,
                 )
                 return
 
-    def _slopes(self, state: Array) -> tuple[Jacobian, Array]:
-        x = self._varied(state)
-        sent = self._sent(x)
-        on_edges = self._on_edges(value_of(sent), wrap=varied)
-        network = self.coupling.post(varied(self._summed(value_of(on_edges)), "sum"))
-        gain = self._columns([np.reshape(slope_of(network, "sum"), (-1, 1))])
-        pasts: list[tuple[str, Array]] = []
+    def _state_inputs(self, state: Array) -> dict[Any, Any]:
+        return {**self.system.parameters, **named(names.VARIABLE, state.T[..., None])}
 
-        def delayed(name: str, delay: Value) -> Value:
-            pasts.append((name, self._columns([delay])[:, 0]))
-            return varied(getattr(x, name).value, ("past", len(pasts) - 1))
+    def _inputs(self, state: Array, time: float | None = None) -> dict[Any, Any]:
+        """Return the value of every leaf of the graph, for a state that has been so for ever."""
+        dynamics, given = self.system.dynamics, self._state_inputs(state)
+        sent = self._columns(self._formula(dynamics.sent)(given))
+        given[_TARGET], given[_SOURCE] = sent[self._edges[0]], sent[self._edges[1]]
+        given[_RECEIVED] = self._summed(*self._formula(dynamics.on_edge)(given))
+        given[names.STIMULUS] = self.stimulus.reshape(-1, 1)
+        given[names.TIME] = np.float64(self.time if time is None else time)
+        pasts = (state[:, dynamics.coupled[row], None] for row, _ in dynamics.delays)
+        return given | named(names.DELAYED, pasts)
 
-        inputs = self._inputs(varied(value_of(network)[0], "network"), delayed, wrap=varied)
-        rates = self.model._derivatives(x, inputs)
+    def _formula(self, results: tuple[int, ...], *by: Hashable) -> Formula:
+        """Return results of the graph, or else their slopes by each of some leaves in turn."""
+        dynamics = self.system.dynamics
+        if self._formulas[0] is not dynamics:
+            self._formulas = dynamics, {}
+        known = self._formulas[1]
+        if (results, by) not in known:
+            graph = Graph()
+            values = graph.replay(dynamics.nodes, results)
+            if by:
+                values = [slope for name in by for slope in derivatives(values, name)]
+            known[results, by] = Formula(graph.nodes, [value.index for value in values])
+        return known[results, by]
 
-        def by(name: Hashable) -> Array:
-            return self._columns([slope_of(rate, name) for rate in rates])
-
-        source, target = self._gradient(sent), by("network") * gain
-        loops = [
-            Path(self._gradient(getattr(x, name)), by(("past", k)), delays)
-            for k, (name, delays) in enumerate(pasts)
-        ]
-        # A coupling such as Difference also reads what the receiving region sends at present.
-        own = self._summed(slope_of(on_edges, "target"))[0]
-        if own.any():
-            loops.append(Path(source, target * own, np.zeros(len(state))))
-        weights = np.zeros(self.lengths.shape)
-        weights[self._edges] = self._weights * np.ravel(slope_of(on_edges, "source"))
-        local = np.stack([by(name) for name in range(len(self.names))], axis=-1)
-        network_path = Path(source, target, self.lengths / self.speed)
-        return Jacobian(local, tuple(loops), network_path, weights), by("stimulus")
-
-    def _varied(self, state: Array) -> Any:
-        return self.model._state(varied(column, k) for k, column in enumerate(state.T[..., None]))
-
-    def _sent(self, x: Any) -> Value:
-        return self.model._sent([x[row] for row in self.model.cvar])
-
-    def _on_edges(self, sent: Value, wrap: Callable[..., Any] = lambda value, name: value) -> Value:
-        """Return the coupling's `pre` on every connection, in the shape that TVB gives it."""
-        targets, sources = self._columns([sent])[None, self._edges].swapaxes(0, 1)
-        return self.coupling.pre(wrap(targets, "target"), wrap(sources, "source"))
+    def _slopes(self, results: tuple[int, ...], by: Sequence[Hashable], given: Any) -> Array:
+        """Return slopes of shape (region, result, leaf)."""
+        table = self._columns(self._formula(results, *by)(given))
+        return table.reshape(len(table), len(by), len(results)).swapaxes(1, 2)
 
     def _summed(self, on_edges: Any) -> Array:
         sums = np.bincount(self._edges[0], self._weights * np.ravel(on_edges), self.shape[0])
-        return sums.astype(float)[None, :, None]
+        return sums.astype(float)[:, None]
 
-    def _inputs(
-        self,
-        network: Value,
-        delayed: Callable[[str, Value], Value],
-        time: float | None = None,
-        wrap: Callable[..., Any] = lambda value, name: value,
-    ) -> Inputs:
-        stimulus = wrap(self.stimulus.reshape(-1, 1), "stimulus")
-        return Inputs(network, stimulus, self.time if time is None else time, delayed)
-
-    def _gradient(self, signal: Value) -> Array:
-        return self._columns([slope_of(signal, k) for k in range(len(self.names))])
-
-    def _columns(self, values: Sequence[Value]) -> Array:
+    def _columns(self, values: Sequence[Any]) -> Array:
         table = np.empty((self.shape[0], len(values)))
         for position, value in enumerate(values):
             table[:, position] = np.ravel(value)
         return table
 
 
-def _copied(part: Any) -> Any:
-    """Return a copy with arrays of its own. TVB's copies keep the traits and lose all else."""
-    if part is None:
-        return None
-    twin = object.__new__(type(part))
-    vars(twin).update(
-        {k: v.copy() if isinstance(v, np.ndarray) else v for k, v in vars(part).items()}
-    )
-    return twin
-
-
-def _steady_stimulus(sim: Simulator) -> tuple[Array, Array]:
+def _steady_stimulus(system: System) -> tuple[Array, Array]:
     """Return the sum of the endless constants, and where each of the other waveforms is aimed."""
-    if (drive := sim._rhythms_wiring.drive()) is None:
-        return np.zeros(sim.number_of_nodes), np.ones((1, sim.number_of_nodes))
-    endless = np.array(
-        [type(w) is Constant and w.parameters["duration"] == np.inf for w in drive.waveforms]
+    n_regions = system.edges.n_regions
+    if system.stimulus is None:
+        return np.zeros(n_regions), np.ones((1, n_regions))
+    weights, endless = system.stimulus.weights, np.array(system.stimulus.steady)
+    steady = weights[endless].sum(axis=0)
+    return steady, steady[None] if endless.all() else weights[~endless]
+
+
+def _not_differentiable(what: str, reason: object) -> TypeError:
+    return TypeError(
+        f"{what} cannot be differentiated, because {reason}. Write the equations with arithmetic "
+        "and element-wise functions."
     )
-    steady = drive.weights[endless].sum(axis=0)
-    return steady, steady[None] if endless.all() else drive.weights[~endless]
-
-
-def _check_supported(sim: Simulator) -> None:
-    if not isinstance(sim, Simulator):
-        raise TypeError(f"sim must be a TVB Simulator, such as a preset's result, got {sim!r}.")
-    model, integrator = sim.model, sim.integrator
-    if not isinstance(model, RhythmModel) or type(model).dfun is not RhythmModel.dfun:
-        raise TypeError(
-            f"Linear theory comes from a RhythmModel's `equations`, and {type(model).__name__} "
-            "has a dfun of its own. Write it as a subclass of models.RhythmModel."
-        )
-    if sim.history is None:
-        sim.configure()
-    check_simulator(sim)
-    noise = getattr(integrator, "noise", None)
-    obstacles = {
-        "a surface": sim.surface is not None,
-        "clamped variables": integrator.clamped_state_variable_values is not None,
-        "the Identity integrator": isinstance(integrator, Identity),
-        f"the coupling {type(sim.coupling).__name__}, which is more than its pre and post": (
-            type(sim.coupling).__call__ not in (Coupling.__call__, SparseCoupling.__call__)
-        ),
-        f"the noise {type(noise).__name__}, whose mean and spectrum it does not know": (
-            isinstance(noise, CounterNoise) and not isinstance(noise, WhiteNoise | ShotNoise)
-        ),
-    }
-    for obstacle, present in obstacles.items():
-        if present:
-            raise ValueError(f"Linear theory does not cover {obstacle}.")

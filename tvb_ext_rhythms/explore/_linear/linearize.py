@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from tvb.simulator import integrators
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms._utils.checks import (
@@ -27,11 +26,6 @@ from tvb_ext_rhythms.explore._linear.jacobian import Array, Jacobian, Response
 from tvb_ext_rhythms.explore._linear.newton import find, find_all, same
 from tvb_ext_rhythms.explore._linear.noise_spectra import NoiseResponse, unit_density
 
-_ORDERS = {
-    (integrators.EulerDeterministic, integrators.EulerStochastic): 1,
-    (integrators.HeunDeterministic, integrators.HeunStochastic): 2,
-    (integrators.RungeKutta4thOrderDeterministic,): 4,
-}
 _MARGINAL = 1e-9  # per ms: a mode that decays more slowly counts as not decaying
 
 
@@ -235,8 +229,7 @@ class Linearization:
         values = [
             (slopes * r.to(forcing)).sum(axis=1)[chosen] for r in self._responses(hz, stepped)
         ]
-        model = self._equations.model
-        above, below = model._unit(name) or "1", model.stimulus_unit
+        above, below = self._unit(name) or "1", self._equations.system.stimulus_unit
         unit = above if not below else "1" if above == below else f"{above} per {below}"
         return self._result(values, hz, chosen, "transfer", "Transfer function", unit)
 
@@ -273,7 +266,7 @@ class Linearization:
 
     def _place(self) -> str:
         name, equations = self._name(None), self._equations
-        level = f"{_level(equations, self._state):.4g} {equations.model._unit(name)}".strip()
+        level = f"{_level(equations, self._state):.4g} {self._unit(name)}".strip()
         return f"{'mean ' * (len(self._state) > 1)}{name} = {level}"
 
     def _noise_responses(
@@ -282,7 +275,7 @@ class Linearization:
         equations = self._equations
         responses = self._responses(frequencies, stepped)
         variances = equations.noise_cumulants(self._state)[1]
-        if not variances.any():
+        if equations.system.noise is None or not variances.any():
             raise ValueError(
                 "The Simulator has no noise to drive a spectrum. Give it some, or use gain() for "
                 "the response to a stimulus."
@@ -290,7 +283,9 @@ class Linearization:
         slopes = equations.signal(self._state, name)
         dt = self._stepped.dt if stepped else 0.0
         for frequency, response in zip(frequencies, responses, strict=True):
-            density = variances * unit_density(equations.noise.ntau, frequency, dt)
+            density = variances * unit_density(
+                equations.system.noise.correlation_time, frequency, dt
+            )
             yield NoiseResponse(response, density, slopes, chosen)
 
     def _responses(self, frequencies: Array, stepped: bool) -> Iterator[Response]:
@@ -310,8 +305,7 @@ class Linearization:
 
     @functools.cached_property
     def _stepped(self) -> Jacobian:
-        scheme, dt = self._equations.scheme, self._equations.dt
-        order = next((n for kinds, n in _ORDERS.items() if issubclass(scheme, kinds)), None)
+        scheme, order, dt, _ = self._equations.system.scheme
         if order is None:  # SciPy's adaptive schemes follow the equations
             return self._jacobian
         jacobian = self._jacobian.stepped(dt, order)
@@ -319,7 +313,7 @@ class Linearization:
         overshoots = ((abs(1 + change) > 1) & (abs(change) > 1)).any()
         if overshoots or leading_eigenvalues(jacobian, 1)[0].real >= 0:
             raise ValueError(
-                f"The fixed point is stable in the equations, but unstable in {scheme.__name__} "
+                f"The fixed point is stable in the equations, but unstable in {scheme} "
                 f"steps of {dt:g} ms, so a simulation leaves it. Use a smaller dt, or pass "
                 "stepped=False for what the equations themselves give."
             )
@@ -329,7 +323,7 @@ class Linearization:
         equations = self._equations
         if not self._by_stimulus.any():
             raise ValueError(
-                f"A weak stimulus has no effect on {type(equations.model).__name__} here: its "
+                f"A weak stimulus has no effect on {equations.system.name} here: its "
                 "equations do not change with inputs.stimulus."
             )
         if targets is None and len(equations.patterns) > 1:
@@ -340,7 +334,7 @@ class Linearization:
         return pattern / abs(pattern).max()
 
     def _name(self, variable: str | int | None) -> str:
-        recorded = list(self._equations.model.variables_of_interest)
+        recorded = list(self._equations.system.sampling.signals)
         if isinstance(variable, str):
             return check_option("variable", variable, self.signals["variable"].values.tolist())
         return recorded[variable_position(variable, recorded)]
@@ -356,8 +350,11 @@ class Linearization:
             raise ValueError("regions must name at least one region, and each of them once.")
         return chosen
 
+    def _unit(self, name: str) -> str:
+        return self._equations.system.units.get(name, "")
+
     def _density_unit(self, name: str) -> str:
-        return f"{squared(self._equations.model._unit(name) or 'a.u.')}/Hz"
+        return f"{squared(self._unit(name) or 'a.u.')}/Hz"
 
     def _result(
         self, values: Any, frequencies: Array, chosen: Array, name: str, long_name: str, units: str
@@ -380,7 +377,7 @@ def _checked(frequencies: ArrayLike) -> Array:
 
 def _level(equations: Equations, state: Array) -> float:
     """Return the mean over regions of the first recorded signal."""
-    return float(equations.signals(state)[equations.model.variables_of_interest[0]].mean())
+    return float(equations.signals(state)[equations.system.sampling.signals[0]].mean())
 
 
 def _described(eigenvalue: complex) -> str:

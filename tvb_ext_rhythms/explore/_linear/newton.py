@@ -152,7 +152,7 @@ def _guessed(equations: Equations, guess: Any) -> Array:
 def _starts(equations: Equations) -> Iterator[Array]:
     """Yield states that are alike in all regions, over the ranges and ever nearer to the start."""
     random = np.random.default_rng(0)
-    origin = np.array([variable.start for variable in equations.model.variables.values()])
+    origin = np.array([variable.start for variable in equations.system.variables])
     for share in itertools.cycle([1, 0.3, 1, 0.1]):
         point = origin + share * (random.uniform(*equations.ranges) - origin)
         yield np.broadcast_to(np.clip(point, *equations.bounds), equations.shape)

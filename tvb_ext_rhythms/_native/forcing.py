@@ -1,0 +1,68 @@
+"""What drives the steps from outside the model: the time, the stimulus and the noise."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tvb_ext_rhythms._native.tasks import FIRST_LEVEL_COLUMN, KEY_COLUMN, TIME_COLUMN
+from tvb_ext_rhythms._system.schemes import Plan
+from tvb_ext_rhythms._system.system import System
+from tvb_ext_rhythms._utils.random_stream import step_keys
+
+Array = NDArray[np.float64]
+_MOST_STEPS_AHEAD = 256
+
+
+class Forcing:
+    """Supplies these for stretches of steps.
+
+    Short stretches in a row are served from a longer one, up to step `last_step`. Its length
+    doubles each time, so that little is wasted if the System changes often.
+    """
+
+    def __init__(self, system: System, plan: Plan, last_step: int) -> None:
+        self._dt, self._noise, self._stimulus = system.scheme.dt, system.noise, system.stimulus
+        self._plan, self._n_regions = plan, system.edges.n_regions
+        self._drawn_here = bool(system.noise is not None and not plan.draws_noise)
+        self._repeatable = system.noise is None or system.noise.repeatable
+        self._last_step = last_step
+        self._held = range(0)
+
+    @property
+    def values_per_step(self) -> int:
+        """About how many numbers it makes for each step."""
+        n_draws = self._noise.scale.size if self._noise and self._drawn_here else 0
+        return FIRST_LEVEL_COLUMN + 1 + n_draws
+
+    def __call__(self, steps_done: int, n_steps: int) -> tuple[Array, Array]:
+        """Return what all regions share (step, column), and the draws (step, variable, region)."""
+        held = self._held
+        if not held.start <= steps_done <= held.stop - n_steps or not held:
+            ahead = min(2 * len(held), _MOST_STEPS_AHEAD, self._last_step - steps_done)
+            held, self._held = range(steps_done, steps_done + max(n_steps, ahead)), range(0)
+            self._shared = self._per_step(held)
+            self._draws = self._noise_of(held) if self._repeatable else None
+            self._held = held
+        rows = slice(steps_done - held.start, steps_done - held.start + n_steps)
+        if self._draws is None:
+            return self._shared[rows], self._noise_of(held[rows])
+        return self._shared[rows], self._draws[rows]
+
+    def _per_step(self, steps: range) -> Array:
+        table = np.empty((len(steps), FIRST_LEVEL_COLUMN + self._plan.n_waveforms))
+        table[:, TIME_COLUMN] = np.arange(steps.start, steps.stop) * self._dt
+        if self._noise is not None and self._noise.seed is not None:
+            keys = step_keys(self._noise.seed, steps.start + 1, len(steps))
+            table.view(np.uint64)[:, KEY_COLUMN] = keys
+        if self._stimulus is not None:
+            table[:, FIRST_LEVEL_COLUMN:] = self._stimulus.levels(steps.start, len(steps)).T
+        return table
+
+    def _noise_of(self, steps: range) -> Array:
+        if self._noise is None or not self._drawn_here:
+            return np.empty((len(steps), 0, self._n_regions))
+        # The reshape checks the size, which the compiled loop does not.
+        shape = (len(steps), *self._noise.scale.shape)
+        draws = self._noise.draws(steps.start + 1, len(steps)).reshape(shape)
+        if len(self._plan.noisy) < shape[1]:
+            draws = draws[:, self._plan.noisy]
+        return np.ascontiguousarray(draws, dtype=float)

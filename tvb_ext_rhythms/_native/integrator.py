@@ -1,0 +1,201 @@
+"""The compiled loop for one System, which advances a State."""
+
+from collections.abc import Collection, Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tvb_ext_rhythms._native import loop, tasks
+from tvb_ext_rhythms._native.codegen import lanes_for
+from tvb_ext_rhythms._native.edges import group_edges
+from tvb_ext_rhythms._native.forcing import Forcing
+from tvb_ext_rhythms._native.program import compiling
+from tvb_ext_rhythms._native.routine import Routine
+from tvb_ext_rhythms._native.threads import Threads
+from tvb_ext_rhythms._system.dynamics import RECEIVED, named
+from tvb_ext_rhythms._system.schemes import plan_of, step_parameters
+from tvb_ext_rhythms._system.state import State
+from tvb_ext_rhythms._system.system import System, delay_steps
+from tvb_ext_rhythms._utils.memory import aligned_zeros
+
+# Enough to make Python's share small, and little enough for the cache and for Ctrl-C.
+_VALUES_PER_CHUNK = 2**18
+# A thread that has slept takes milliseconds to get a core of its own, so threads take longer
+# chunks. Edges then count too, so that a chunk of a very dense network ends within a second.
+_VALUES_PER_CHUNK_OF_THREADS = 16 * _VALUES_PER_CHUNK
+_EDGES_PER_VALUE = 1024
+
+
+class Chunk(NamedTuple):
+    """What monitors need of some steps. Its arrays are (step, signal, region), and are reused."""
+
+    steps: range
+    signals: NDArray[np.float64]
+    network: NDArray[np.float64] | None
+    finite: bool  # whether the state at the last step is
+
+
+class Diverged(Exception):
+    """The state stopped being finite before the end of a chunk, and is now of no one step."""
+
+    def __init__(self, step: int) -> None:
+        self.step = step
+
+
+class CompiledIntegrator:
+    """Machine code and its memory. Both are kept while a System changes only in its values.
+
+    Attributes
+    ----------
+    chunk_steps : int
+        The most steps that `advance` takes at once.
+    """
+
+    _loop_is_compiled = False
+
+    def __init__(self) -> None:
+        self._structure: Any = None
+        self._layout: Any = None
+        self._threads: Threads | None = None
+
+    def prepare(self, system: System, state: State, n_threads: int, last_step: int) -> None:
+        """Get ready to run a System from `state`, at most to step `last_step`."""
+        plan, parameters = plan_of(system), step_parameters(system)
+        n_regions, n_channels = system.edges.n_regions, len(system.dynamics.sent)
+        lanes = lanes_for(n_regions)
+        structure = (plan, lanes, [(name, value.size) for name, value in parameters.items()])
+        known, self._structure = structure == self._structure, None
+        if known:
+            self._stepping.load(parameters)
+        else:
+            self._stepping = Routine(tasks.stepping(plan), parameters, n_regions, lanes)
+            self._index_variables(len(system.variables))
+        self._structure = structure
+        if self._threads is None or self._layout != (n_threads, lanes, n_channels):
+            self.close()
+            self._layout, threads = None, Threads(n_threads, n_regions, lanes)
+            self._edges = group_edges(system.edges, threads.part_starts, n_channels)
+            self._threads, self._layout = threads, (n_threads, lanes, n_channels)
+        self._system, self._lanes, self._n_time = system, lanes, len(state.history)
+        self._forcing = Forcing(system, plan, last_step)
+        self._delays = system.dynamics.formula(length for _, length in system.dynamics.delays)
+        self._delay_parameters = self._delays.names
+        self._set_delays()
+        self._allocate(self._threads.count, last_step - state.step)
+        self.forget()
+        if not CompiledIntegrator._loop_is_compiled:
+            with compiling():
+                self.advance(state, 0)
+            CompiledIntegrator._loop_is_compiled = True
+
+    def update(self, system: System, changed: Collection[Hashable]) -> None:
+        """Go on with a System that differs only in these parameters' values, not in their sizes."""
+        self._system = system
+        self._stepping.load(system.parameters, changed)
+        if not self._delay_parameters.isdisjoint(changed):
+            self._set_delays()
+
+    def find_sent(self, state: State, rows: NDArray[np.intp]) -> None:
+        """Fill these rows of `state.sent` from the history."""
+        system = self._system
+        task = tasks.sending(system.dynamics)
+        routine = Routine(task, system.parameters, system.edges.n_regions, self._lanes)
+        arrays = routine.workspace, routine.constants, state.history[..., 0], state.sent
+        with compiling():
+            loop.find_sent(routine.address, *arrays, rows.astype(np.int64))
+        self.forget()
+
+    def forget(self) -> None:
+        """Read all of the past from the State again, before the next step."""
+        self._at_step = self._column = -1
+
+    def close(self) -> None:
+        """End any threads, and free what only a run in progress needs."""
+        if self._threads is not None:
+            self._threads.close()
+        vars(self).update(_forcing=None, _observed=None, _received=None)
+
+    def advance(self, state: State, n_steps: int) -> Chunk:
+        """Take at most `chunk_steps`. If this raises, the State must be restored."""
+        assert self._threads is not None
+        start, memory, edges = state.step, self._memory, self._edges
+        at_step, self._at_step = self._at_step, -1
+        if start != at_step:
+            self._column = edges.n_past - 1
+            loop.recall(edges, state.sent, start, self._column)
+        workspace, variables = memory.workspace.reshape(-1), state.variables.reshape(-1)
+        workspace[self._places] = variables[self._placed]
+        self._column, stopped = self._threads.run(
+            loop.advance,
+            start,
+            self._column,
+            memory,
+            edges,
+            state.history[..., 0],
+            state.sent,
+            *self._forcing(start, n_steps),
+            self._spacing,
+            self._observed,
+            self._received,
+        )
+        if stopped:
+            step = int(self._threads.exchange.failed_at.min())
+            if step < start + n_steps:
+                raise Diverged(step)
+        variables[:] = workspace[self._homes]
+        state.step = start + n_steps
+        self._at_step = -1 if stopped else state.step
+        steps = range(start + self._spacing - start % self._spacing, state.step + 1, self._spacing)
+        signals, network = self._observed[: len(steps)], self._network_input(len(steps))
+        return Chunk(steps, signals, network, finite=not stopped)
+
+    def _index_variables(self, n_variables: int) -> None:
+        """Note where each value of the state lies in the workspace, as flat positions."""
+        regions, shape = self._stepping.regions, self._stepping.workspace.shape
+        n_regions = regions.max() + 1
+        self._places = np.arange(np.prod(shape)).reshape(shape)[:, :n_variables].ravel()
+        self._placed = (regions[:, None] + n_regions * np.arange(n_variables)[:, None]).ravel()
+        self._homes = np.empty(n_variables * n_regions, np.intp)
+        self._homes[self._placed] = self._places
+
+    def _set_delays(self) -> None:
+        system, routine = self._system, self._stepping
+        lags = np.empty((len(system.dynamics.delays), system.edges.n_regions), np.int64)
+        for row, delay in zip(lags, self._delays(system.parameters), strict=True):
+            row[:] = delay_steps(delay, system.scheme.dt, self._n_time)
+        self._memory = loop.Memory(
+            workspace=routine.workspace,
+            n_variables=len(system.variables),
+            kernel=routine.address,
+            constants=routine.constants,
+            delayed=aligned_zeros(lags.shape, np.float32),
+            delayed_from=np.array([row for row, _ in system.dynamics.delays], np.int64),
+            delayed_lags=lags[:, :1].copy() if (lags == lags[:, :1]).all() else lags,
+        )
+
+    def _allocate(self, n_threads: int, n_steps: int) -> None:
+        system = self._system
+        sampling, n_regions = system.sampling, system.edges.n_regions
+        # A step that is not kept still takes time, so it counts for a quarter at least.
+        per_step = len(sampling.signals) * n_regions / min(sampling.spacing, 4)
+        per_step += self._forcing.values_per_step
+        if n_threads > 1:
+            per_step += len(self._edges.weights) / _EDGES_PER_VALUE
+        budget = _VALUES_PER_CHUNK if n_threads == 1 else _VALUES_PER_CHUNK_OF_THREADS
+        self.chunk_steps = max(1, min(n_steps, int(budget / per_step)))
+        self._spacing = sampling.spacing
+        n_rows = self.chunk_steps // sampling.spacing + 2  # those due, and one for later steps
+        self._observed = np.empty((n_rows, len(sampling.signals), n_regions))
+        n_channels = len(system.dynamics.sent)
+        self._received = np.empty((n_rows if sampling.network else 0, n_channels, n_regions))
+
+    def _network_input(self, n_rows: int) -> NDArray[np.float64] | None:
+        if not len(self._received):
+            return None
+        dynamics, sums = self._system.dynamics, self._received[:n_rows, ..., None]
+        given = {**self._system.parameters, **named(RECEIVED, sums.swapaxes(0, 1))}
+        inputs = np.empty((n_rows, len(dynamics.network), sums.shape[2], 1))
+        for row, values in enumerate(dynamics.formula(dynamics.network)(given)):
+            inputs[:, row] = values
+        return inputs[..., 0]

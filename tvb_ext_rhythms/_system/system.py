@@ -1,0 +1,120 @@
+"""All that decides how a run goes on from a given state."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tvb_ext_rhythms._system.dynamics import Dynamics
+from tvb_ext_rhythms._system.network import Edges, Network
+
+Array = NDArray[np.float64]
+
+
+class StateVariable(NamedTuple):
+    """A state variable: where it starts, where it usually lies, and where it must stay."""
+
+    name: str
+    start: float
+    range: tuple[float, float]
+    bounds: tuple[float, float]
+
+
+class Scheme(NamedTuple):
+    """How a step is taken. Inputs and noise are held over it, as in TVB."""
+
+    name: str
+    order: int | None  # of its Runge-Kutta method; None if it chooses its own steps
+    dt: float
+    bounds: tuple[tuple[int, float, float], ...]  # a variable's position, and what it is clipped to
+
+
+class Noise(Protocol):
+    """A source of noise, which adds its `scale` times a draw to each variable at each step."""
+
+    #: Of shape (variable, region).
+    scale: Array
+    #: If given, the draws are Gaussian and a hash of this, so the compiled loop makes them itself.
+    seed: int | None
+    #: Whether a step's draws are the same whenever they are asked for.
+    repeatable: bool
+    #: In ms; 0 for white noise.
+    correlation_time: float
+
+    def draws(self, first_step: int, n_steps: int) -> Array:
+        """Return the draws of these steps, shape (step, variable, region)."""
+
+    def cumulants(self, state: Array) -> tuple[Array, Array]:
+        """Return the mean and the variance that it adds per ms to a state of (variable, region)."""
+
+
+class Stimulus(NamedTuple):
+    """A sum of waveforms, each with a weight for each region."""
+
+    weights: Array  # (waveform, region)
+    levels: Callable[[int, int], Array]  # from the steps done and to come: (waveform, step)
+    steady: tuple[bool, ...]  # which of the waveforms are constants that never end
+    # It is an input of the equations, or else is added to the derivatives of these variables.
+    entry: Literal["equations"] | tuple[int, ...]
+
+
+class Sampling(NamedTuple):
+    """What the monitors need."""
+
+    signals: tuple[str, ...]
+    spacing: int  # they look only at steps that are multiples of this
+    network: bool  # whether any records the input from the network
+
+
+class System(NamedTuple):
+    """A model on a network, with its scheme, its noise, its stimulus and what is recorded.
+
+    The compiled loop and linear theory both read this, and neither knows of TVB.
+
+    Attributes
+    ----------
+    name : str
+        The model's, for messages.
+    dynamics : Dynamics
+    parameters : dict
+        The value of each parameter of the `dynamics`: one number, or a column of one per region.
+    variables : tuple of StateVariable
+    units : dict
+        Of each signal that has one.
+    stimulus_unit : str
+    network : Network
+    edges : Edges
+        The network as a run uses it.
+    scheme, noise, stimulus, sampling
+    """
+
+    name: str
+    dynamics: Dynamics
+    parameters: Mapping[Any, Array]
+    variables: tuple[StateVariable, ...]
+    units: Mapping[str, str]
+    stimulus_unit: str
+    network: Network
+    edges: Edges
+    scheme: Scheme
+    noise: Noise | None
+    stimulus: Stimulus | None
+    sampling: Sampling
+
+    def with_parameters(self, changed: Mapping[Any, Array]) -> "System":
+        """Return the same System with other values of some parameters."""
+        return self._replace(parameters={**self.parameters, **changed})
+
+
+def delay_steps(delay: Any, dt: float, n_time: int) -> NDArray[np.int64]:
+    """Return a delay (ms) in steps, refusing one that a history of `n_time` steps does not hold."""
+    steps = np.rint(np.ravel(delay) / dt)
+    if not steps.min() >= 0:
+        raise ValueError(f"A delay must not be negative, got {np.min(delay):g} ms.")
+    if steps.max() >= n_time:
+        raise ValueError(
+            f"A delay of {np.max(delay):g} ms is longer than the history that was kept. "
+            "Call the Simulator's configure() after lengthening a delay."
+        )
+    return steps.astype(np.int64)

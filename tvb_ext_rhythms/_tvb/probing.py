@@ -1,0 +1,48 @@
+"""A trial call of a model's equations, to learn what they use and refuse what cannot be right."""
+
+from typing import Any
+
+import numpy as np
+
+from tvb_ext_rhythms._system.inputs import Value, read_only
+
+
+class _Probe:
+    """Inputs that note what is asked of them."""
+
+    def __init__(self, n_nodes: int) -> None:
+        self.network = read_only(np.zeros((n_nodes, 1)))
+        self.time = np.float64(0)
+        self.delays: list[Value] = []
+        self.stimulus_was_read = False
+
+    @property
+    def stimulus(self) -> Value:
+        self.stimulus_was_read = True
+        return self.network
+
+    def delayed(self, name: str, delay: Value) -> Value:
+        self.delays.append(delay)
+        return self.network
+
+
+def probe(model: Any, n_nodes: int, dt: float) -> tuple[list[Value], bool]:
+    """Return the delays within a region, and whether the equations use the stimulus."""
+    x = model._state(read_only(model.initial(dt, (1, model.nvar, n_nodes, 1))[0]))
+    inputs, name = _Probe(n_nodes), type(model).__name__
+    try:
+        with np.errstate(all="ignore"):
+            first, second = (model._derivatives(x, given) for given in (inputs, _Probe(n_nodes)))
+    except ValueError as error:
+        if "read-only" not in str(error):
+            raise
+        raise ValueError(
+            f"{name}.equations changes its state, inputs or parameters in place. "
+            "Write `a = a + b` instead of `a += b`."
+        ) from error
+    if not all(np.array_equal(a, b, equal_nan=True) for a, b in zip(first, second, strict=True)):
+        raise ValueError(
+            f"{name}.equations gives other values at each call, as if it drew random numbers or "
+            "kept a count. Put noise in the integrator, and use inputs.time for the time."
+        )
+    return inputs.delays, inputs.stimulus_was_read

@@ -1,0 +1,72 @@
+"""Collecting monitors' samples in arrays that are allocated once."""
+
+from typing import Any
+
+import numpy as np
+import psutil
+from numpy.typing import NDArray
+from tvb.simulator.monitors import ProgressLogger, Projection
+
+from tvb_ext_rhythms._tvb.recorders import (
+    Recorder,
+    due_steps,
+    reducer_of,
+    steps_per_sample,
+)
+from tvb_ext_rhythms.monitors.base import Samples
+
+
+def check_periods(sim: Any) -> None:
+    """Refuse a period that TVB has turned into no steps at all."""
+    for monitor in sim.monitors:
+        if reducer_of(monitor) and steps_per_sample(monitor) < 1:
+            raise ValueError(
+                f"The period of {type(monitor).__name__} is {monitor.period:g} ms, shorter than "
+                f"dt {sim.integrator.dt:g} ms. Use a multiple of dt."
+            )
+
+
+class Recording:
+    """Room for what a Simulator's monitors give over the `n_steps` after `steps_done`."""
+
+    def __init__(self, sim: Any, steps_done: int, n_steps: int) -> None:
+        shapes = [_output_shape(sim, monitor, steps_done, n_steps) for monitor in sim.monitors]
+        needed = 8 * sum(shape[0] * (1 + float(np.prod(shape[1:]))) for shape in shapes)
+        if needed > (available := psutil.virtual_memory().available):
+            raise MemoryError(
+                f"The recording would take {needed / 1e9:,.1f} GB, and {available / 1e9:.1f} GB "
+                "are free. Use a longer monitor period, fewer variables or a shorter run."
+            )
+        self._times = [np.empty(shape[0]) for shape in shapes]
+        self._samples = [np.empty(shape) for shape in shapes]
+        self._counts = [0] * len(shapes)
+
+    def add(self, chunk: list[Samples]) -> None:
+        """Append each monitor's times and samples."""
+        for k, (times, samples) in enumerate(chunk):
+            if len(times) == 0:
+                continue
+            start, stop = self._counts[k], self._counts[k] + len(times)
+            if stop > len(self._times[k]):  # a monitor whose output could not be foreseen
+                self._times[k] = np.resize(self._times[k], 2 * stop)
+                self._samples[k] = np.resize(self._samples[k], (2 * stop, *samples.shape[1:]))
+            self._times[k][start:stop] = times
+            self._samples[k][start:stop] = samples
+            self._counts[k] = stop
+
+    def arrays(self) -> list[tuple[NDArray[np.float64], NDArray[np.float64]]]:
+        """Return each monitor's times and samples."""
+        kept = zip(self._times, self._samples, self._counts, strict=True)
+        return [(times[:count], samples[:count]) for times, samples, count in kept]
+
+
+def _output_shape(sim: Any, monitor: Any, steps_done: int, n_steps: int) -> tuple[int, ...]:
+    if reducer_of(monitor) is None or isinstance(monitor, ProgressLogger):
+        return (0,)
+    n_samples = len(due_steps(monitor, steps_done + 1, n_steps))
+    if isinstance(monitor, Projection):  # which sums over modes
+        return (n_samples, len(monitor.voi), len(monitor.gain), 1)
+    n_rows = max(len(sim.model.variables_of_interest), len(sim.model.cvar))
+    no_steps = np.empty((0, n_rows, sim.number_of_nodes, sim.model.number_of_modes))
+    _, samples = Recorder(monitor)(range(steps_done + 1, steps_done + 1), no_steps, no_steps)
+    return (n_samples, *samples.shape[1:])
