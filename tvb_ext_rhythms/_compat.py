@@ -14,7 +14,7 @@ from collections import namedtuple
 from collections.abc import Callable
 from importlib import import_module
 from importlib.machinery import ModuleSpec
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 from typing import Any, NamedTuple, TypeVar
 
 PACKAGE = "tvb_ext_rhythms"
@@ -24,14 +24,14 @@ _PRIVATE = "private."
 # The private classes and functions that stored files name -> where each is now. Keys stay.
 PRIVATE = {
     # In a Simulator
-    "Afferent": "models._wiring.Afferent",
-    "Connections": "models._connections.Connections",
-    "DoubleHistory": "models._connections._DoubleHistory",
-    "Drive": "stimuli._drive.Drive",
-    "Ring": "engine._history.Ring",
+    "Afferent": "_tvb.call.Afferent",
+    "Connections": "_system.network.Edges",
+    "DoubleHistory": "_tvb.history.SentHistory",
+    "Drive": "_tvb.stimulus.Drive",
+    "Ring": "_tvb.history.Ring",
     "Term": "stimuli.pattern._Term",
-    "UnusedEdges": "engine._edges.Edges",
-    "Wiring": "models._wiring.Wiring",
+    "UnusedEdges": "_compat.Edges",
+    "Wiring": "_tvb.wiring.Wiring",
     # In a head, or a stimulus made with one
     "Atlas": "head._atlas.Atlas",
     "Call": "_compat.Call",
@@ -50,6 +50,7 @@ PRIVATE = {
     "fsaverage_head": "head._fsaverage._shared",
     "fsaverage_voxels": "head._tissues._fsaverage_voxels",
     # In a result, or the store of a fit
+    "Detached": "_tvb.detached.Detached",
     "Equations": "explore._linear.equations.Equations",
     "Experiment": "explore._fit.search.Experiment",
     "FCGoal": "explore._fit.goals.FCGoal",
@@ -93,6 +94,7 @@ PATHS_OF_0_1 = {
     "plots._head.cortex_map": "plots.cortex_map",
     "plots._head.eeg_traces": "plots.eeg_traces",
     "plots._head.scalp_map": "plots.scalp_map",
+    "models.inputs.Inputs": "models.Inputs",
     "stimuli._drive.Drive": "private.Drive",
 }
 
@@ -123,16 +125,48 @@ class View(NamedTuple):
     as_in_0_1: Callable[[Any, State], State] = lambda value, state: state
 
 
+def _wiring_of_0_1(wiring: Any, state: State) -> State:
+    configured = dict(list(state["_configured"].items())[:8])  # the rest came later
+    left_by_a_run = {"_sent": None, "_pending": None, "_drive": (None, None)}
+    return left_by_a_run | state | {"connections": wiring.edges, "_configured": configured}
+
+
+def parts_in_equations_of_0_1(state: State) -> State:
+    """Return the parts of the Simulator that the equations in a pickled Linearization came from."""
+    import numpy as np
+
+    weights = np.zeros(state["lengths"].shape)
+    weights[state["_edges"]] = state["_weights"]
+    noise = {} if state["noise"] is None else {"noise": state["noise"]}
+    return {
+        "model": state["model"],
+        "coupling": state["coupling"],
+        "integrator": state["scheme"](dt=state["dt"], **noise),
+        "connectivity": SimpleNamespace(
+            region_labels=np.array(state["labels"]),
+            weights=weights,
+            tract_lengths=state["lengths"],
+            speed=state["speed"],
+        ),
+        "current_state": state["present"].T[..., None],
+        "number_of_nodes": len(weights),
+        "surface": None,
+    }
+
+
+_WIRED = ("_rhythms_wiring", "_loop_compute_node_coupling", "_loop_update_stimulus")
+_WIRED_SINCE = ("_configure_monitors", "_prepare_stimulus", "_loop_monitor_output", "run")
+_NOTES_ON_HISTORY = ("_seen", "_unsent", "_handed_out", "_monitors")
+_HISTORY = View(working=_NOTES_ON_HISTORY, added=(*_NOTES_ON_HISTORY, "_sent"))
+
 # By the present name of the class, which is ours or TVB's.
 VIEWS = {
     "Simulator": View(
-        working=(
-            "_rhythms_wiring",
-            "_loop_compute_node_coupling",
-            "_loop_update_stimulus",
-            "_warned",
-        )
+        working=(*_WIRED, *_WIRED_SINCE, "_compiled", "_warned"), added=(*_WIRED_SINCE, "_compiled")
     ),
+    "Wiring": View(added=("edges", "_history", "_stream"), as_in_0_1=_wiring_of_0_1),
+    "Ring": _HISTORY,
+    "BaseHistory": _HISTORY,
     "Head": View(working=("_sums",)),
     "SensorMonitor": View(settings=("_head",)),
     "ScalpEEG": View(settings=("_chooses_head",)),

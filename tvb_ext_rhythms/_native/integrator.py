@@ -53,6 +53,7 @@ class CompiledIntegrator:
     """
 
     _loop_is_compiled = False
+    _stepping: Routine
 
     def __init__(self) -> None:
         self._structure: Any = None

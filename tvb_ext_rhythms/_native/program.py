@@ -110,7 +110,8 @@ def translate(
         The rows of the workspace that are taken.
     """
     source, results = _cheapened(nodes, [index for _, index in stores])
-    target, regional = Graph(), set()
+    target = Graph()
+    regional: set[int] = set()
     values: dict[int, Traced] = {}
     scalars: list[int] = []
     rows: list[int] = []

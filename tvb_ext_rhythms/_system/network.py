@@ -5,6 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from tvb_ext_rhythms._compat import picklable
+
 
 class Network(NamedTuple):
     """The regions, and matrices of (target, source) as the user gave them."""
@@ -15,6 +17,7 @@ class Network(NamedTuple):
     speed: NDArray[np.float64]  # mm/ms: one value, or a matrix
 
 
+@picklable
 class Edges(NamedTuple):
     """The edges with a weight, sorted by target. Weights are float32 and lags steps, as in TVB."""
 

@@ -33,6 +33,8 @@ class Afferent(np.ndarray):
 class Call:
     """Supplies the inputs of each step, and takes up what the user changes between samples."""
 
+    _changes: Changes | None
+
     def __init__(self, wiring: Any) -> None:
         self._wiring = wiring
         self._sim = sim = wiring.sim
@@ -90,7 +92,7 @@ class Call:
         sim = self._sim
         vars(sim.coupling).pop(COUPLING_CACHE, None)  # it may be of another connectome
         self._drive = self._wiring.drive()
-        self._changes: Changes | None = None
+        self._changes = None
 
     def _take_up_changes(self, step: int, stimulus: NDArray[np.float64]) -> None:
         sim, state = self._sim, self._progress.state

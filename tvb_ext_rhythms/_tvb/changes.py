@@ -41,7 +41,8 @@ class Changes:
 
     def __init__(self, sim: Any) -> None:
         places = list(_parameters(sim))
-        self._names, self._scopes, self._keys = ([p[k] for p in places] for k in range(3))
+        self._names = [name for name, _, _ in places]
+        self._scopes, self._keys = [scope for _, scope, _ in places], [key for *_, key in places]
         arrays: list[Any] = list(map(dict.get, self._scopes, self._keys))
         self._shapes = list(map(np.shape, arrays))
         self._contents = list(map(np.ndarray.tobytes, arrays))

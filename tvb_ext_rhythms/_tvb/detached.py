@@ -1,6 +1,7 @@
 """A copy of a Simulator's settings, for theory that must neither run nor change it."""
 
 import copy
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,12 @@ from tvb.simulator.coupling import Coupling, SparseCoupling
 from tvb.simulator.integrators import Identity
 from tvb.simulator.simulator import Simulator
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._system.network import Edges
-from tvb_ext_rhythms._system.system import Array, System
+from tvb_ext_rhythms._system.system import Array, Stimulus, System
 from tvb_ext_rhythms._tvb.changes import COUPLING
 from tvb_ext_rhythms._tvb.parts import network_of
-from tvb_ext_rhythms._tvb.reader import read_noise, read_system
+from tvb_ext_rhythms._tvb.reader import read_noise, read_stimulus, read_system
 from tvb_ext_rhythms._tvb.shapes import shape_parameters
 from tvb_ext_rhythms._tvb.support import has_own_dfun
 from tvb_ext_rhythms._tvb.tracer import Tracer
@@ -21,7 +23,13 @@ from tvb_ext_rhythms.noise.base import CounterNoise
 from tvb_ext_rhythms.noise.shot import ShotNoise
 from tvb_ext_rhythms.noise.white import WhiteNoise
 
+_PARTS = (
+    *("model", "coupling", "integrator", "connectivity"),
+    *("current_state", "number_of_nodes", "surface"),
+)
 
+
+@picklable
 class Detached:
     """A Simulator's System and present state, with parameters that can be set.
 
@@ -33,17 +41,27 @@ class Detached:
 
     def __init__(self, sim: Simulator) -> None:
         _check_supported(sim)
-        self._sim = twin = _copied(sim)
-        for part in ("model", "coupling", "integrator", "connectivity"):
+        twin = _copied(sim)
+        for part in _PARTS[:4]:
             vars(twin)[part] = _copied(getattr(sim, part))
         if hasattr(sim.integrator, "noise"):
             noise = vars(twin.integrator)["noise"] = _copied(sim.integrator.noise)
             noise.random_stream = copy.deepcopy(noise.random_stream)
         shape_parameters(twin, noise_too=True)
+        self._read({name: getattr(twin, name) for name in _PARTS}, read_stimulus(sim))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self._sim)
+
+    def __setstate__(self, parts: dict[str, Any]) -> None:
+        self._read(parts, stimulus=None)
+
+    def _read(self, parts: dict[str, Any], stimulus: Stimulus | None) -> None:
+        self._sim = sim = SimpleNamespace(**{**parts, "monitors": []})
         self.state: Array = np.array(sim.current_state[..., 0], dtype=float)
         self._tracer = Tracer()
-        edges = Edges.of(network_of(twin.connectivity), twin.integrator.dt)
-        self.system: System = read_system(twin, self._tracer, edges)
+        edges = Edges.of(network_of(sim.connectivity), sim.integrator.dt)
+        self.system: System = read_system(sim, self._tracer, edges, stimulus)
 
     @property
     def parameter_names(self) -> list[str]:

@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 from tvb.simulator import descriptors
 from tvb.simulator.history import SparseHistory
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._system.network import Edges
 from tvb_ext_rhythms._system.state import Restore, ring_rows
 
 Singles = NDArray[np.float32]
 
 
+@picklable
 class Ring:
     """TVB's history, without the index tables that only its own couplings read.
 

@@ -23,7 +23,7 @@ _ORDERS = {
 }
 
 
-def read_system(sim: Any, tracer: Tracer, edges: Edges, call: range | None = None) -> System:
+def read_system(sim: Any, tracer: Tracer, edges: Edges, stimulus: Stimulus | None) -> System:
     """Return what a configured Simulator would run now.
 
     Parameters
@@ -33,9 +33,8 @@ def read_system(sim: Any, tracer: Tracer, edges: Edges, call: range | None = Non
         It keeps the trace of the equations from one reading to the next.
     edges : Edges
         Those of its connectivity.
-    call : range | None
-        The steps of the user's call, at whose start TVB's own waveforms have their time 0. Without
-        one, such a stimulus is left out.
+    stimulus : Stimulus | None
+        From `read_stimulus`.
     """
     model = sim.model
     dynamics, parameters = tracer(sim, len(edges.weights))
@@ -54,7 +53,7 @@ def read_system(sim: Any, tracer: Tracer, edges: Edges, call: range | None = Non
         edges=edges,
         scheme=_scheme(sim.integrator),
         noise=read_noise(sim),
-        stimulus=_stimulus(sim, call),
+        stimulus=stimulus,
         sampling=Sampling(
             signals=tuple(model.variables_of_interest),
             spacing=math.gcd(*map(spacing_needed, sim.monitors)) or 1,
@@ -81,7 +80,12 @@ def _scheme(integrator: Any) -> Scheme:
     return Scheme(type(integrator).__name__, order, integrator.dt, tuple(bounds))
 
 
-def _stimulus(sim: Any, call: range | None) -> Stimulus | None:
+def read_stimulus(sim: Any, call: range | None = None) -> Stimulus | None:
+    """Return the stimulus of a Simulator, if it has any.
+
+    TVB's own waveforms have their time 0 at the start of the user's `call`, and are left out if
+    there is none.
+    """
     if (drive := sim._rhythms_wiring.drive()) is not None:
         steady = (type(w) is Constant and w.duration == math.inf for w in drive.waveforms)
         return Stimulus(drive.weights, drive.values, tuple(steady), "equations")

@@ -189,7 +189,8 @@ class _Examples:
 
     def __call__(self, name: Hashable, shape: tuple[int, ...]) -> Value:
         if name not in self.given:
-            values = self._random.uniform(*self._ranges.get(name, (0.001, 0.01)), shape)
+            low, high = self._ranges.get(name, (0.001, 0.01))
+            values = self._random.uniform(low, high, shape)
             self.given[name] = values.reshape(-1, 1) if shape else np.float64(values)
         return read_only(self.given[name].reshape(shape)) if shape else self.given[name]
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from tvb.simulator.monitors import AfferentCoupling
 from tvb.simulator.simulator import Simulator
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._system.inputs import Value
 from tvb_ext_rhythms._system.network import Edges
 from tvb_ext_rhythms._tvb import configured
@@ -36,6 +37,7 @@ _REPLACED = {
     "_loop_update_stimulus": "_update_stimulus",
     "_loop_monitor_output": "_monitor_output",
 }
+_OF_A_RUN = ("_call", "_sent", "_pending", "_drive", "_edges")  # all but the first are of 0.1
 _DELAY_ROUNDING_TO_REPORT = 0.01
 
 
@@ -50,6 +52,7 @@ def check_ready(sim: Any) -> None:
         shape_state(sim)
 
 
+@picklable
 class Wiring:
     """What both engines know of how one model sits in one Simulator."""
 
@@ -119,12 +122,12 @@ class Wiring:
         return drive
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name != "_call"}
+        state = {name: value for name, value in vars(self).items() if name not in _OF_A_RUN}
         return state | {"_history": portable(self.sim.history) or self._history}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if "connections" in state:  # as version 0.1 named it, beside what its last run left
+        if "connections" in state:  # as version 0.1 named it
             self.edges = vars(self).pop("connections")
 
     def _replace_methods(self) -> None:

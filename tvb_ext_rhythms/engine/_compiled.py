@@ -9,7 +9,7 @@ from tvb_ext_rhythms._native.integrator import Chunk, CompiledIntegrator, Diverg
 from tvb_ext_rhythms._native.program import NotCompilable
 from tvb_ext_rhythms._tvb.changes import Changes
 from tvb_ext_rhythms._tvb.history import Past
-from tvb_ext_rhythms._tvb.reader import read_system
+from tvb_ext_rhythms._tvb.reader import read_stimulus, read_system
 from tvb_ext_rhythms._tvb.recorders import Recorder
 from tvb_ext_rhythms._tvb.shapes import shape_state
 from tvb_ext_rhythms._tvb.state import state_of
@@ -28,6 +28,7 @@ class CompiledRun:
         self._sim = sim
         self._tracer, self._integrator = Tracer(), CompiledIntegrator()
         self._call: range | None = None
+        self._changes: Changes | None = None
 
     @property
     def chunk_steps(self) -> int:
@@ -45,7 +46,8 @@ class CompiledRun:
         if reason := obstacle(sim):
             raise NotCompilable(reason)
         try:
-            system = read_system(sim, self._tracer, sim._rhythms_wiring.edges, call)
+            edges, stimulus = sim._rhythms_wiring.edges, read_stimulus(sim, call)
+            system = read_system(sim, self._tracer, edges, stimulus)
         except NotTraceable as error:
             raise NotCompilable(str(error)) from error
         if not set(system.sampling.signals) <= dict(system.dynamics.signals).keys():

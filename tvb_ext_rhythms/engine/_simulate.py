@@ -6,10 +6,10 @@ import numpy as np
 from tvb.simulator.monitors import ProgressLogger
 from tvb.simulator.simulator import Simulator
 
-from tvb_ext_rhythms._tvb.review import review_run
 from tvb_ext_rhythms._tvb.recorders import due_steps
 from tvb_ext_rhythms._tvb.recording import Recording, check_periods
 from tvb_ext_rhythms._tvb.results import time_series
+from tvb_ext_rhythms._tvb.review import review_run
 from tvb_ext_rhythms._tvb.wiring import check_ready
 from tvb_ext_rhythms._utils.checks import check_number, whole_steps
 from tvb_ext_rhythms._utils.progress import progress_bar

@@ -46,7 +46,7 @@ class FastSimulator(LeanSimulator):
 
     def configure(self, full_configure: bool = True) -> "FastSimulator":
         """Prepare to run from the initial conditions, and return the Simulator."""
-        vars(self).pop("_compiled", None)
+        self._compiled = None
         super().configure(full_configure)
         return self
 

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from tvb.simulator.simulator import Simulator
 
+from tvb_ext_rhythms._compat import parts_in_equations_of_0_1, picklable
 from tvb_ext_rhythms._graph.derivatives import derivatives
 from tvb_ext_rhythms._graph.nodes import Formula, leaves
 from tvb_ext_rhythms._graph.tracing import Graph, NotTraceable
@@ -22,6 +23,7 @@ from tvb_ext_rhythms.explore._linear.jacobian import Array, Jacobian, Path
 _SOURCE, _TARGET, _RECEIVED = ((name, 0) for name in (names.SOURCE, names.TARGET, names.RECEIVED))
 
 
+@picklable
 class Equations:
     """A Simulator's System at rest. States have shape (region, variable).
 
@@ -62,6 +64,15 @@ class Equations:
         self._formulas: tuple[Dynamics | None, dict[Any, Formula]] = None, {}
         if time is None:
             self._warn_if_forced()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_formulas"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _formulas=(None, {}))
+        if "settings" not in state:
+            self.settings = Detached.__new__(Detached)
+            self.settings.__setstate__(parts_in_equations_of_0_1(state))
 
     @property
     def system(self) -> System:
