@@ -21,7 +21,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:The connectome is not at the sca
 MONTAGE = {"O1": 1, "O2": -1}
 BUILDERS = simulators.BUILDERS | simulators.UNCOMPILED
 del BUILDERS["tES and EEG"]  # today it solves fsaverage, which is slow and adds no class
-NOT_YET = ("models._wiring", "models._connections", "engine._history", "stimuli._drive", "_linear")
 OTHERS = {
     "results": store.results,
     "fit": lambda: sweeps.fit_spectrum(None),
@@ -43,7 +42,6 @@ def private_paths(value):
             return super().find_class(module, name)
 
     Spy(io.BytesIO(pickle.dumps(value))).load()
-    paths = {path for path in paths if not any(part in path for part in NOT_YET)}
     return sorted(path for path in paths if path.startswith("tvb_ext_rhythms") and "._" in path)
 
 

@@ -11,6 +11,7 @@ import xarray as xr
 from scipy.optimize import brentq
 from tvb.simulator.simulator import Simulator
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.checks import (
     Regions,
     check_count,
@@ -30,6 +31,7 @@ _MOST_POINTS_PER_STEP = 100
 _REAL = 1e-7  # rad/ms
 
 
+@picklable
 @dataclass(frozen=True)
 class Bifurcation:
     """A point of a branch at which an eigenvalue crosses the imaginary axis.
@@ -52,6 +54,7 @@ class Bifurcation:
     state: xr.DataArray = field(repr=False, compare=False)
 
 
+@picklable
 @dataclass(frozen=True, repr=False)
 class Branch:
     """A curve of fixed points, as `follow_fixed_point` returns it.

@@ -14,6 +14,8 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
+from tvb_ext_rhythms._compat import picklable
+
 Array: TypeAlias = NDArray[Any]
 
 # Per ms, and far below any rate of a model. It keeps a region by itself from being singular.
@@ -30,6 +32,7 @@ def read(vectors: Array, matrices: Array) -> Array:
     return np.einsum("ri,rij->rj", vectors, matrices)
 
 
+@picklable
 class Path(NamedTuple):
     """A signal that is read from the variables, and enters their derivatives after a delay."""
 
@@ -38,6 +41,7 @@ class Path(NamedTuple):
     delays: Array  # ms: (region,) within regions, or (target region, source region)
 
 
+@picklable
 @dataclass(frozen=True)
 class Jacobian:
     """``x' = local x + loops within each region + network``, for x of shape (region, variable).

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from tvb.simulator.simulator import Simulator
 
+from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.checks import (
     Regions,
     RegionValues,
@@ -92,6 +93,7 @@ def fixed_points(
     return [Linearization(equations, state, count) for state in states]
 
 
+@picklable
 class Linearization:
     """A model near one of its fixed points, as `linearize` returns it.
 
