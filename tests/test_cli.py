@@ -72,6 +72,19 @@ def test_run_takes_the_users_files_or_a_datasets_name(command, tmp_path):
     assert io.load("named.nc").data.shape[2] == 68
 
 
+@pytest.mark.parametrize("option", ["--normalise paper", "--set normalise=paper"])
+def test_raw_counts_can_be_scaled_as_in_the_paper(command, tmp_path, option):
+    (tmp_path / "w.csv").write_text("0,3000,1000\n1000,0,3000\n3000,1000,0\n")
+    line = f"run goldman_2023 --duration 1 --overwrite {option} --connectome"
+    status, printed = command(f"{line} w.csv --lengths 10 --rows sources")
+    assert (status, "warning" in printed) == (0, False)
+    weights = io.load("results/goldman_2023.nc").connectivity.weights
+    assert_array_equal(4 * weights, [[0, 1, 3], [3, 0, 1], [1, 3, 0]])
+    assert command(f"{line} tvb76")[0] == 0
+    weights = io.load("results/goldman_2023.nc").connectivity.weights
+    assert weights.sum(axis=0).max() == pytest.approx(1)
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [

@@ -22,7 +22,7 @@ from tvb_ext_rhythms._utils.files import check_new, writing
 _READER_OPTIONS = {
     "lengths": "a file of tract lengths (mm), or one length for all; 0 is no delays",
     "labels": "a file of region names",
-    "normalise": "a method such as max or column_sum, or none",
+    "normalise": "paper for the scale of the preset's paper, a method such as max, or none",
     "centres": "a file of the regions' positions (mm)",
     "rows": "targets or sources: what the matrix's rows are",
     "waytotal": "FSL's file of streamline counts, to divide the weights by",
@@ -183,7 +183,11 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def _preset_arguments(preset: Callable[..., Any], arguments: argparse.Namespace) -> dict[str, Any]:
-    flags = {"seed": arguments.seed, "connectivity": _connectivity(arguments)}
+    flags = {
+        "seed": arguments.seed,
+        "connectivity": _connectivity(arguments),
+        "normalise": "paper" if arguments.normalise == "paper" else None,
+    }
     settings = {name: value for name, value in flags.items() if value is not None}
     defaults = {name: each.default for name, each in inspect.signature(preset).parameters.items()}
     for name, value in arguments.set:
@@ -200,6 +204,8 @@ def _preset_arguments(preset: Callable[..., Any], arguments: argparse.Namespace)
 def _connectivity(arguments: argparse.Namespace) -> Any:
     source = arguments.connectome
     options = {n: value for n in _READER_OPTIONS if (value := getattr(arguments, n)) is not None}
+    if options.get("normalise") == "paper":
+        del options["normalise"]
     if source is None or (
         not Path(source).exists() and source in rhythms.datasets.connectome_names()
     ):
@@ -208,6 +214,8 @@ def _connectivity(arguments: argparse.Namespace) -> Any:
         return source
     if isinstance(length := _value(options.get("lengths", "")), int | float):
         options["lengths"] = length
+    if arguments.normalise == "paper" or ("normalise", "paper") in arguments.set:
+        options.setdefault("normalise", "none")  # the preset scales raw counts, so do not warn
     return rhythms.io.read_connectivity(source, **options)
 
 
