@@ -165,7 +165,9 @@ class Database:
     def mend(self) -> None:
         """Replace a damaged file with a new one that holds all that is intact in it."""
         with writing(self.path.resolve(), overwrite=True) as partial:
-            with closing(Database(partial)) as new, self.transaction(), new.transaction(write=True):
+            new = Database(partial)
+            new.path = self.path  # for its messages
+            with closing(new), self.transaction(), new.transaction(write=True):
                 new.create()
                 new._insert("about", self._rows("about"), "REPLACE")
                 new.add_points(self.points())
