@@ -32,6 +32,9 @@ PRIVATE = {
     "Term": "stimuli.pattern._Term",
     "UnusedEdges": "_compat.Edges",
     "Wiring": "_tvb.wiring.Wiring",
+    "WaveformDelayed": "stimuli.combined.Delayed",
+    "WaveformProduct": "stimuli.combined.Product",
+    "WaveformSum": "stimuli.combined.Sum",
     # In a head, or a stimulus made with one
     "Atlas": "head._atlas.Atlas",
     "Call": "_compat.Call",
@@ -168,6 +171,7 @@ VIEWS = {
     "Ring": _HISTORY,
     "BaseHistory": _HISTORY,
     "Head": View(working=("_sums",)),
+    "Sampled": View(working=("_median_frequency",)),
     "SensorMonitor": View(settings=("_head",)),
     "ScalpEEG": View(settings=("_chooses_head",)),
     "_MontageField": View(settings=("chooses_head",)),

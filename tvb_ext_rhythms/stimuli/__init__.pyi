@@ -1,4 +1,5 @@
 from .pattern import Stimulus as Stimulus
+from .sampled import Sampled as Sampled
 from .waveforms import BandNoise as BandNoise
 from .waveforms import Constant as Constant
 from .waveforms import Pulses as Pulses

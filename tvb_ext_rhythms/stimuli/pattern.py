@@ -22,6 +22,7 @@ from tvb_ext_rhythms._utils.checks import (
     per_region,
     region_indices,
 )
+from tvb_ext_rhythms.stimuli.combined import bracketed, levels
 from tvb_ext_rhythms.stimuli.waveforms import Waveform
 
 Amplitude = RegionValues | Callable[[Connectivity], RegionValues]
@@ -61,7 +62,7 @@ class _Term:
         )
         scale = "" if self.scale == 1 else f"{self.scale:g} × "
         target = "" if regions is None else f" on {regions}"
-        return f"{scale}{amplitude} × {self.waveform!r}{target}"
+        return f"{scale}{amplitude} × {bracketed(self.waveform)}{target}"
 
 
 class Stimulus(SpatioTemporalPattern):
@@ -116,8 +117,9 @@ class Stimulus(SpatioTemporalPattern):
             return
         if not isinstance(waveform, Waveform):
             raise TypeError(
-                "waveform must be a Sine, Constant, Pulses, ThetaBurst or BandNoise, got "
-                f"{type(waveform).__name__}. TVB's own equations go in its StimuliRegion."
+                "waveform must be a Sine, Constant, Pulses or another Waveform, got "
+                f"{type(waveform).__name__}. An array goes in Sampled, and TVB's own equations in "
+                "its StimuliRegion."
             )
         if not callable(amplitude) and as_mapping(amplitude) is None:
             amplitude = finite_array("amplitude", amplitude)
@@ -214,4 +216,4 @@ class Stimulus(SpatioTemporalPattern):
             self._dt = float(times[1] - times[0])
         times = times + self._steps_before * self._dt
         self._spatial_pattern = self.weights(connectivity).T[self._region_mapping]
-        self._temporal_pattern = np.array([w.on_steps(times, self._dt) for w in self.waveforms])
+        self._temporal_pattern = np.array([levels(w, times, self._dt) for w in self.waveforms])

@@ -1,7 +1,10 @@
 """Waveforms of unit amplitude, in Hz and ms, as TVB equations."""
 
 import abc
+import copy
 import math
+import reprlib
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -26,12 +29,23 @@ _SPAN = {"onset": 0.0, "duration": math.inf, "ramp": 0.0}
 class Waveform(TemporalApplicableEquation):
     """Base class of waveforms: functions of the simulation's time, so split runs line up.
 
-    Settings are keywords and attributes. They are kept in `parameters`, where TVB looks for them.
+    Waveforms and numbers add, subtract and multiply: ``(1 + 0.5 * Sine(frequency=6)) * carrier``.
+
+    A subclass writes `on_steps`, and `highest_frequency` if it oscillates. Its settings are
+    attributes that its own ``__init__`` sets, or are listed in `defaults`.
+
+    Attributes
+    ----------
+    defaults : dict of str to float
+        Settings that are then keywords and attributes. They are kept in `parameters`, where TVB
+        looks for them. Unless `check` is overridden, all but "phase" must be 0 or more.
     """
 
     defaults: dict[str, float] = {}
     parameters: dict[str, Any]
     equation = Attr(field_type=str, default="", required=False)
+
+    __array_ufunc__ = None  # so that NumPy's numbers leave the arithmetic to the waveform
 
     def __init__(self, **settings: Any) -> None:
         traits = {name: settings.pop(name) for name in ("gid", "equation") if name in settings}
@@ -45,10 +59,24 @@ class Waveform(TemporalApplicableEquation):
         return self.parameters[name]
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if hasattr(type(self), name) or name.startswith("_") or name in SET_BY_TVB:
+        is_known = hasattr(type(self), name) or name.startswith("_") or name in SET_BY_TVB
+        if is_known or not (name in self.defaults or _is_ours(type(self).__init__)):
             super().__setattr__(name, value)
         else:
-            self.parameters = type(self)(**{**self.parameters, name: value}).parameters
+            self.parameters = self._with(**{name: value}).parameters
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Waveform":
+        # TVB's copy keeps the traits alone, and calls the class without arguments.
+        twin = memo[id(self)] = copy.copy(self)
+        twin.__dict__.update(copy.deepcopy(vars(self), memo))
+        return twin
+
+    def _with(self, **settings: Any) -> "Waveform":
+        """Return a copy with other settings."""
+        twin = copy.copy(self)
+        twin.parameters = {**self.defaults, **self.parameters, **settings}
+        twin.check()
+        return twin
 
     def check(self) -> None:
         """Refuse settings that make no sense."""
@@ -78,13 +106,44 @@ class Waveform(TemporalApplicableEquation):
         """The frequency (Hz) that steps and samples must resolve; 0 for pulses and constants."""
         return 0.0
 
+    def __add__(self, other: "Waveform | float") -> "Waveform":
+        return _combined().Sum.of(self, other)
+
+    def __radd__(self, other: float) -> "Waveform":
+        return _combined().Sum.of(other, self)
+
+    def __mul__(self, other: "Waveform | float") -> "Waveform":
+        return _combined().Product.of(self, other)
+
+    def __rmul__(self, other: float) -> "Waveform":
+        return _combined().Product.of(other, self)
+
+    def __neg__(self) -> "Waveform":
+        return self.__rmul__(-1)
+
+    def __sub__(self, other: "Waveform | float") -> "Waveform":
+        return self + -_combined().operand(other)
+
+    def __rsub__(self, other: float) -> "Waveform":
+        return (-self).__radd__(other)
+
+    def __truediv__(self, other: float) -> "Waveform":
+        return self * (1 / check_number("The divisor of a waveform", other))
+
     _repr_html_ = None  # Jupyter then shows the repr
 
     def __repr__(self) -> str:
+        not_settings = {*SET_BY_TVB, *type(self).declarative_attrs}
+        own = {k: v for k, v in vars(self).items() if k not in not_settings and k[0] != "_"}
         settings = ", ".join(
-            f"{name}={value:.12g}" for name, value in self.parameters.items() if value != math.inf
+            f"{name}={value:.12g}" if isinstance(value, Real) else f"{name}={reprlib.repr(value)}"
+            for name, value in (self.parameters | own).items()
+            if not (isinstance(value, Real) and value == math.inf)
         )
         return f"{type(self).__name__}({settings})"
+
+    def __str__(self) -> str:
+        return repr(self)
 
 
 class Constant(Waveform):
@@ -169,6 +228,9 @@ class BandNoise(Constant):
         if "seed" in settings:
             settings["seed"] = check_seed(settings["seed"])
         super().__init__(**settings)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, check_seed(value) if name == "seed" else value)
 
     def check(self) -> None:
         super().check()
@@ -296,3 +358,14 @@ class ThetaBurst(Pulses):
 def _share(covered: Times, dt: float) -> NDArray[np.float64]:
     # Rounding keeps an edge that lies on the grid from leaking into the step beside it.
     return np.clip(np.round(covered / dt, 7), 0, 1)
+
+
+def _is_ours(code: Any) -> bool:
+    """Say whether a class or a function is this package's, and not a user's."""
+    return str(code.__module__).startswith("tvb_ext_rhythms.")
+
+
+def _combined() -> Any:
+    import tvb_ext_rhythms.stimuli.combined as combined  # which imports this module
+
+    return combined
