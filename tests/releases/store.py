@@ -65,6 +65,8 @@ def _store_sweeps(archive):
     with tempfile.TemporaryDirectory() as scratch, tarfile.open(archive, "w:xz") as tar:
         for name, make in sweeps.SWEEPS.items():
             explore.sweep(make(), sweeps.STORED_GRID, Path(scratch, name), workers=1)
+        for name, (function, grid) in sweeps.PROTOCOLS.items():
+            explore.sweep(function, grid, Path(scratch, name), workers=1)
         fits = {name: fit(Path(scratch, name)) for name, fit in sweeps.FITS.items()}
         for path in sorted(Path(scratch).iterdir()):
             entry = tarfile.TarInfo(path.name)

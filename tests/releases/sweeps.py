@@ -17,6 +17,9 @@ from tvb_ext_rhythms import FastSimulator, analysis, explore, head, models, pres
 from tvb_ext_rhythms.analysis import pearson_fc
 from tvb_ext_rhythms.explore import linearize
 from tvb_ext_rhythms.presets import griffiths_2020
+from tvb_ext_rhythms.reproduce._goldman_2023 import protocols as goldman
+from tvb_ext_rhythms.reproduce._lefebvre_2015 import protocols as lefebvre
+from tvb_ext_rhythms.reproduce._merlet_2013 import protocols as merlet
 from tvb_ext_rhythms.stimuli import Sine
 
 STORED_GRID = {"x": [0.5, 1.0]}
@@ -126,6 +129,14 @@ SWEEPS = {
     "closure_over_simulator": lambda: over_a_simulator(
         new("griffiths_2020", stimulus=every_waveform(), monitors=every_monitor())
     ),
+}
+
+# What `reproduce.run` keeps in its store, each with one point. An edit to these protocols, or to
+# a helper in their file, makes users' stores refuse to resume.
+PROTOCOLS = {
+    "goldman_2023": (functools.partial(goldman.grid_point, goldman.TVB68), {"S": [0.25]}),
+    "lefebvre_2015": (lefebvre.rhythm, {"mu": [0.5], "seed": [0]}),
+    "merlet_2013": (merlet._trial, {"condition": [(0, 10)], "seed": [0]}),
 }
 
 _BUDGET = {"seed": 0, "duration": 500, "discard": 0, "evaluations": 10, "repeats": 2, "workers": 1}

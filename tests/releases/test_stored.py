@@ -218,6 +218,14 @@ def test_a_sweep_resumes_without_computing_what_it_has(stores, runs, name):
 
 @needs_its_python
 @needs_numpy_2
+@pytest.mark.parametrize("paper", sweeps.PROTOCOLS)
+def test_the_store_of_a_reproduction_resumes(stores, paper):
+    stored = explore.load_sweep(stores / paper)
+    assert explore.sweep(*sweeps.PROTOCOLS[paper], stores / paper, workers=1).identical(stored)
+
+
+@needs_its_python
+@needs_numpy_2
 @pytest.mark.parametrize("name", ["imported_directly", "own_model", "closure_over_simulator"])
 def test_a_sweep_grows_and_its_old_points_are_todays(stores, runs, name):
     grid = {"x": [*sweeps.STORED_GRID["x"], 1.5]}

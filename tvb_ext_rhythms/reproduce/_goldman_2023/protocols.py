@@ -55,9 +55,10 @@ TVB68 = Network("tvb68_goldman", g=0.25, target=8)
 
 @contextmanager
 def _runaway_counted() -> Iterator[None]:
-    """Silence the warning where the caller counts runaway regions and reports them itself."""
+    """Mute the warnings of runaway and silence, where the caller measures and reports rates."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Runaway in")
+        warnings.filterwarnings("ignore", SILENT)
         yield
 
 
@@ -126,7 +127,6 @@ def grid_point(network: Network, S: float, **parameters: Any) -> dict[str, float
     """Return the features of Figure 6 over the last 3 of 5 s."""
     sim = presets.goldman_2023(network.connectivity(), g=S, dt=0.5, seed=0, **parameters)
     with _runaway_counted():
-        warnings.filterwarnings("ignore", SILENT)  # the grid maps where, by the mean rate
         ts = simulate(sim, 3000, discard=2000, progress=False)
     E = 1000 * ts.data
     runaway = len(sim.model.runaway_regions(ts))

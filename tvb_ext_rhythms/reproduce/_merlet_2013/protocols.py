@@ -1,7 +1,6 @@
 """The paper's protocols, and the measures taken from them."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -66,31 +65,34 @@ def fields(anatomy: head.Head) -> list[xr.DataArray]:
     return [anatomy.field(PADS, "magnitude"), anatomy.field(PADS), anatomy.regional_field(PADS)]
 
 
-def scalp(
-    gain: float, frequency: float, seed: int, duration: float = 10_000, five_tissues: bool = False
-) -> TimeSeries:
-    """Record one trial of EEG under tACS that starts at a random phase.
-
-    `five_tissues` is the paper's own pipeline, on fsaverage, in place of the default head.
-    """
-    cortex = None
-    if five_tissues:
-        labels = head.fsaverage().regions
-        cortex = connectome.from_arrays(np.zeros((len(labels), len(labels))), labels=labels)
+def scalp(gain: float, frequency: float, seed: int, duration: float = 10_000) -> TimeSeries:
+    """Record one trial of EEG under tACS that starts at a random phase."""
     phase = np.random.default_rng(seed).uniform(0, 2 * np.pi)
     tacs = head.tes(PADS, stimuli.Sine(frequency=frequency, phase=phase), gain=gain)
-    sim = presets.merlet_2013(cortex, seed=seed, stimulus=tacs, monitors=head.ScalpEEG(ELECTRODES))
+    sim = presets.merlet_2013(seed=seed, stimulus=tacs, monitors=head.ScalpEEG(ELECTRODES))
     return simulate(sim, duration, SETTLING)
 
 
-def _trial(
-    condition: tuple[float, float], seed: int, five_tissues: bool = False
-) -> dict[str, xr.DataArray]:
-    eeg = scalp(*condition, seed, five_tissues=five_tissues)
-    spectrum = analysis.psd(eeg, segment=None, taper="boxcar")
+def _trial(condition: tuple[float, float], seed: int) -> dict[str, xr.DataArray]:
+    spectrum = analysis.psd(scalp(*condition, seed), segment=None, taper="boxcar")
     return {
         "power": spectrum.sel(frequency=slice(ALPHA[0] - 1e-6, ALPHA[1] + 1e-6)).mean("frequency")
     }
+
+
+def _trial_in_five_tissues(condition: tuple[float, float], seed: int) -> dict[str, xr.DataArray]:
+    """Run `_trial` by the paper's own pipeline, on fsaverage, in place of the default head.
+
+    It shares no code with `_trial` and `scalp`, because users' stores know those by their code.
+    """
+    (gain, frequency), labels = condition, head.fsaverage().regions
+    cortex = connectome.from_arrays(np.zeros((len(labels), len(labels))), labels=labels)
+    phase = np.random.default_rng(seed).uniform(0, 2 * np.pi)
+    tacs = head.tes(PADS, stimuli.Sine(frequency=frequency, phase=phase), gain=gain)
+    sim = presets.merlet_2013(cortex, seed=seed, stimulus=tacs, monitors=head.ScalpEEG(ELECTRODES))
+    spectrum = analysis.psd(simulate(sim, 10_000, SETTLING), segment=None, taper="boxcar")
+    alpha = spectrum.sel(frequency=slice(ALPHA[0] - 1e-6, ALPHA[1] + 1e-6))
+    return {"power": alpha.mean("frequency")}
 
 
 def effects(
@@ -120,6 +122,6 @@ def effects(
 def _powers(
     conditions: Sequence[tuple[float, float]], five_tissues: bool, **options: Any
 ) -> xr.DataArray:
-    trial = partial(_trial, five_tissues=True) if five_tissues else _trial
+    trial = _trial_in_five_tissues if five_tissues else _trial
     found = sweep(trial, {"condition": conditions}, **options)
     return found["power"].drop_vars("condition")
