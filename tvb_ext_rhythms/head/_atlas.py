@@ -100,7 +100,8 @@ def match(
     unplaced = np.flatnonzero(cortical & (places < 0) & np.isnan(atlas.off_cortex(labels)[:, 0]))
     lost = [labels[i] for i in unplaced if not region_names.is_outside_cortex(labels[i])]
     if lost:
-        hint = f" {suggestion(lost[0], atlas.labels)}" if len(lost) < len(labels) / 2 else ""
+        are_slips = len(lost) < min(len(labels) / 2, 10)  # and not another atlas
+        hint = f" {suggestion(lost[0], atlas.labels)}" if are_slips else ""
         raise ValueError(
             f"No place on the cortex is known for {len(lost)} of the {len(labels)} regions: "
             f"{listing(lost)}.{hint} If they are subcortical, mark them False in "

@@ -28,8 +28,8 @@ Files = PathLike | Sequence[PathLike]
 Pairs = tuple[tuple[str, float], ...]
 
 _OTHER_ATLASES = (
-    "Desikan-Killiany, Schaefer (7 networks), Glasser and TVB's Regional Map are found by name. "
-    "For another atlas, pass head=fsaverage(its files), or "
+    "fsaverage() finds Desikan-Killiany, Schaefer (7 networks) and Glasser by name, and "
+    "default_head() TVB's Regional Map. For another atlas, pass head=fsaverage(its files), or "
     "head=fsaverage().with_centres(connectivity) if its centres are in MNI space, or your own "
     "anatomy as head=Head.from_forward(forward, labels)."
 )

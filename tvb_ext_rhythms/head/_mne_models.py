@@ -37,7 +37,8 @@ class Hemispheres:
         count, pieces = 0, np.zeros(0)
         if (triangles := cortex.triangles) is not None:
             edges = triangles.ravel(), np.roll(triangles, 1, axis=1).ravel()
-            count, pieces = connected_components(sparse.coo_array((np.ones(triangles.size), edges)))
+            graph = sparse.coo_matrix((np.ones(triangles.size), edges))  # SciPy 1.11 needs a matrix
+            count, pieces = connected_components(graph)
         if count != 2:
             raise ValueError(
                 "MNE's labels and source spaces need a cortex of two separate surfaces, one for "

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable
 from typing import Any
 
+import mne
 import numpy as np
 import xarray as xr
 from tvb.basic.neotraits.api import Attr, Float
@@ -28,9 +29,10 @@ class ScalpEEG(SensorMonitor):
 
     Parameters
     ----------
-    electrodes : list of str, or str with commas between
+    electrodes : list of str | str with commas between | mne.Info
         The default is the 19 of the 10-20 system, or all of a head that lacks any of them. Names
-        may be spelt as in EEG files, such as "EEG FP1-REF".
+        may be spelt as in EEG files, such as "EEG FP1-REF". An Info gives the names of its good
+        EEG channels, but not their positions.
     reference : "average" | str
         The mean of `electrodes`, or one electrode, which need not be among them. If it is not
         given, names such as "Fp1-CPz" set it.
@@ -63,6 +65,10 @@ class ScalpEEG(SensorMonitor):
     _chooses_head = False
 
     def __init__(self, electrodes: Any = None, *, head: Head | None = None, **traits: Any) -> None:
+        if isinstance(electrodes, mne.Info):
+            electrodes = [electrodes.ch_names[i] for i in mne.pick_types(electrodes, eeg=True)]
+            if not electrodes:
+                raise ValueError("The Info has no good EEG channel. Record MEG with head.MEG.")
         if electrodes is not None:  # a list or a string: the trait keeps a string
             given = electrodes.split(",") if isinstance(electrodes, str) else list(electrodes)
             names = check_head(head)._channels(given) if len(electrodes) else []
