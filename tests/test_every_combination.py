@@ -55,7 +55,9 @@ STIMULI = {
             ThetaBurst(),
         )
     },
-    "tES": lambda network: head.tes({"O1": 1, "O2": -1}, Sine(), gain=SMALL),
+    "tES": lambda network: head.tes(
+        {"O1": 1, "O2": -1}, Sine(), gain=SMALL, head=head.fsaverage(tissues=3)
+    ),
     "TVB's": lambda network: StimuliRegion(
         connectivity=network,
         temporal=PulseTrain(parameters={"T": 42.0, "tau": 13.0, "amp": 1.0, "onset": 3.0}),
