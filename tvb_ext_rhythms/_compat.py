@@ -170,7 +170,7 @@ VIEWS = {
     "Wiring": View(added=("edges", "_history", "_stream"), as_in_0_1=_wiring_of_0_1),
     "Ring": _HISTORY,
     "BaseHistory": _HISTORY,
-    "Head": View(working=("_sums",)),
+    "Head": View(working=("_sums",), added=("_meg",)),  # nothing in 0.1 could read the MEG
     "Sampled": View(working=("_median_frequency",)),
     "SensorMonitor": View(settings=("_head",)),
     "ScalpEEG": View(settings=("_chooses_head",)),
