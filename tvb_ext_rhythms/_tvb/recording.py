@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 from tvb.simulator.monitors import ProgressLogger, Projection
 
@@ -13,6 +12,7 @@ from tvb_ext_rhythms._tvb.recorders import (
     reducer_of,
     steps_per_sample,
 )
+from tvb_ext_rhythms._utils.limits import check_memory
 from tvb_ext_rhythms.monitors.base import Samples
 
 
@@ -32,11 +32,8 @@ class Recording:
     def __init__(self, sim: Any, steps_done: int, n_steps: int) -> None:
         shapes = [_output_shape(sim, monitor, steps_done, n_steps) for monitor in sim.monitors]
         needed = 8 * sum(shape[0] * (1 + float(np.prod(shape[1:]))) for shape in shapes)
-        if needed > (available := psutil.virtual_memory().available):
-            raise MemoryError(
-                f"The recording would take {needed / 1e9:,.1f} GB, and {available / 1e9:.1f} GB "
-                "are free. Use a longer monitor period, fewer variables or a shorter run."
-            )
+        remedy = "Use a longer monitor period, fewer variables or a shorter duration."
+        check_memory("The recording", needed, remedy)
         self._times = [np.empty(shape[0]) for shape in shapes]
         self._samples = [np.empty(shape) for shape in shapes]
         self._counts = [0] * len(shapes)

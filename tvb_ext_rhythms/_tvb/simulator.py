@@ -6,6 +6,7 @@ from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms._tvb.configured import note_monitors
 from tvb_ext_rhythms._tvb.history import Ring
+from tvb_ext_rhythms._tvb.history_size import check_tracts
 from tvb_ext_rhythms._tvb.model import WiredModel
 from tvb_ext_rhythms._tvb.recording import check_periods
 from tvb_ext_rhythms._tvb.sharing import claim_monitors
@@ -31,4 +32,5 @@ class LeanSimulator(Simulator):
         if isinstance(self.model, WiredModel) and plain and initial_conditions is None:
             self.history = Ring.start(self)
         else:
+            check_tracts(self, self.connectivity.delays)
             super()._configure_history(initial_conditions)

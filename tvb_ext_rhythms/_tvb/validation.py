@@ -8,11 +8,12 @@ from tvb.simulator.coupling import PreSigmoidal, SigmoidalJansenRit
 from tvb.simulator.monitors import Projection
 
 from tvb_ext_rhythms._utils.checks import check_number, finite_array
+from tvb_ext_rhythms._utils.limits import check_dt
 
 
 def check_simulator(sim: Any) -> None:
     """Refuse a Simulator whose connectivity, parameters, coupling or noise cannot be right."""
-    check_number("dt", sim.integrator.dt, above=0)
+    check_dt(sim.integrator.dt)
     check_connectivity(sim.connectivity)
     check_settings(sim)
     for monitor in sim.monitors:

@@ -19,6 +19,7 @@ from tvb_ext_rhythms._system.network import Edges
 from tvb_ext_rhythms._tvb import configured
 from tvb_ext_rhythms._tvb.call import Afferent, Call
 from tvb_ext_rhythms._tvb.history import Ring, portable
+from tvb_ext_rhythms._tvb.history_size import check_own_delay, check_tracts, forget_absent_edges
 from tvb_ext_rhythms._tvb.parts import network_of
 from tvb_ext_rhythms._tvb.probing import probe
 from tvb_ext_rhythms._tvb.shapes import shape_parameters, shape_state
@@ -67,6 +68,8 @@ class Wiring:
         self.dt = sim.integrator.dt
         connectivity = sim.connectivity
         connectivity.delays = connectivity.tract_lengths / connectivity.speed
+        forget_absent_edges(sim)
+        check_tracts(sim, connectivity.delays)
         self.edges = Edges.of(network_of(connectivity), self.dt)
         self._configured = configured.fixed_settings(sim)
         shape_parameters(sim)
@@ -170,6 +173,7 @@ class Wiring:
         asked = finite_array("A delay", delay).ravel()
         if asked.min() < 0:
             raise ValueError(f"A delay must not be negative, got {asked.min():g} ms.")
+        check_own_delay(self.sim, float(asked.max()))
         steps = np.rint(asked / self.dt)
         if (off := np.abs(steps * self.dt - asked) > _DELAY_ROUNDING_TO_REPORT * asked).any():
             warnings.warn(

@@ -6,12 +6,14 @@ import numpy as np
 from tvb.simulator.monitors import ProgressLogger
 from tvb.simulator.simulator import Simulator
 
+from tvb_ext_rhythms._tvb.history_size import check_tracts
 from tvb_ext_rhythms._tvb.recorders import due_steps
 from tvb_ext_rhythms._tvb.recording import Recording, check_periods
 from tvb_ext_rhythms._tvb.results import time_series
 from tvb_ext_rhythms._tvb.review import review_run
 from tvb_ext_rhythms._tvb.wiring import check_ready
 from tvb_ext_rhythms._utils.checks import check_number, whole_steps
+from tvb_ext_rhythms._utils.limits import check_length
 from tvb_ext_rhythms._utils.progress import progress_bar
 from tvb_ext_rhythms.engine.simulator import chunks
 from tvb_ext_rhythms.models.base import RhythmModel
@@ -47,6 +49,8 @@ def simulate(sim: Simulator, duration: float, discard: float = 0, *, progress: b
     if not isinstance(sim, Simulator):
         raise TypeError(f"sim must be a TVB Simulator, such as a preset's result, got {sim!r}.")
     if sim.history is None:
+        if not isinstance(sim.model, RhythmModel):  # ours check when they are configured
+            check_tracts(sim)
         sim.configure()
     check_ready(sim)
     if sim.current_step and not np.isfinite(sim.current_state).all():
@@ -60,6 +64,7 @@ def simulate(sim: Simulator, duration: float, discard: float = 0, *, progress: b
     check_periods(sim)
     _check_sampled(sim, n_discarded, n_recorded)
     recording = Recording(sim, sim.current_step + n_discarded, n_recorded)
+    check_length("duration", duration, sim.integrator.dt)
     _record(sim, recording, n_discarded, n_steps, progress)
 
     results = [
@@ -75,6 +80,8 @@ def simulate(sim: Simulator, duration: float, discard: float = 0, *, progress: b
 
 def _steps(name: str, time: float, sim: Simulator) -> int:
     dt = sim.integrator.dt
+    if name == "discard" or time / dt > 2**53:  # a duration first meets the check of memory
+        check_length(name, time, dt)
     # No round duration is a multiple of a dt such as TVB's default, so those are rounded.
     divides_a_second = np.isclose(1000 / dt, round(1000 / dt), rtol=1e-9, atol=0)
     if divides_a_second and dt != type(sim.integrator).dt.default:

@@ -17,6 +17,7 @@ from tvb_ext_rhythms._tvb.simulator import LeanSimulator
 from tvb_ext_rhythms._tvb.wiring import check_ready
 from tvb_ext_rhythms._utils.checks import check_count, check_number
 from tvb_ext_rhythms._utils.display import html_table
+from tvb_ext_rhythms._utils.limits import check_length
 from tvb_ext_rhythms.engine._compiled import CompiledRun
 from tvb_ext_rhythms.monitors.base import Samples
 
@@ -82,6 +83,9 @@ class FastSimulator(LeanSimulator):
         """Return each monitor's ``(times, samples)``. The arguments are those of a call."""
         random_state = arguments.pop("random_state", None)
         call = self._steps_of_call(**arguments)
+        # Iterating has no such limit, since the caller can stop it.
+        dt = self.integrator.dt
+        check_length("simulation_length", (call.stop - call.start) * dt, dt)
         recording = Recording(self, call.start, len(call))
         for samples in chunks(self, call, random_state=random_state):
             recording.add(samples)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import firwin, kaiser_beta
 
+from tvb_ext_rhythms._utils.limits import check_memory
 from tvb_ext_rhythms._utils.windows import filter_and_sample
 from tvb_ext_rhythms.monitors.base import Block, BlockMonitor, Samples
 
@@ -29,9 +30,15 @@ class AntiAliased(BlockMonitor):
     def config_for_sim(self, simulator: Any) -> None:
         super().config_for_sim(simulator)
         self._lag = _HALF_LENGTH * self.istep if self.istep > 1 else 0
+        start = self._starting_values(simulator)
+        check_memory(
+            f"The filter of AntiAliased with period={self.period:g}",
+            (start.nbytes + 64) * 2 * self._lag,
+            "Use a shorter period, or TVB's TemporalAverage.",
+        )
         window = ("kaiser", kaiser_beta(_ATTENUATION_DB + 1))
         self._taps = firwin(2 * self._lag + 1, 0.45, window=window, fs=self.istep)
-        self._stock = np.repeat(self._starting_values(simulator)[None], len(self._taps), axis=0)
+        self._stock = np.repeat(start[None], len(self._taps), axis=0)
 
     def reduce(self, first_step: int, block: Block) -> Samples:
         samples = filter_and_sample(self._stock, self._taps, self.istep, first_step, block)

@@ -24,6 +24,7 @@ from tvb_ext_rhythms._utils.checks import (
     suggestion,
     whole_steps,
 )
+from tvb_ext_rhythms._utils.limits import check_dt
 from tvb_ext_rhythms.engine.simulator import FastSimulator
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.noise.base import CounterNoise
@@ -137,7 +138,7 @@ def assemble(
 
     `any_scale` is for weights that the preset's own arguments have set.
     """
-    dt, seed = check_number("dt", dt, above=0), check_seed(seed)
+    dt, seed = check_dt(dt), check_seed(seed)
     if stimulus is not None and not isinstance(stimulus, SpatioTemporalPattern):
         raise TypeError(
             f"stimulus must be a Stimulus or a TVB pattern, got {type(stimulus).__name__}. "
@@ -164,7 +165,7 @@ def assemble(
 
 def default_period(dt: float) -> float:
     """Return the period (ms) at which presets record: 1 ms, or every step if that is longer."""
-    if check_number("dt", dt, above=0) < 1:
+    if check_dt(dt) < 1:
         whole_steps("The default sampling period", 1.0, dt)
     return max(1.0, dt)
 
