@@ -59,6 +59,8 @@ PRIVATE = {
     "FCGoal": "explore._fit.goals.FCGoal",
     "Jacobian": "explore._linear.jacobian.Jacobian",
     "JacobianPath": "explore._linear.jacobian.Path",
+    "Leaky": "explore._fit.leakage.Leaky",
+    "Recipe": "explore._fit.recipe.Recipe",
     "Section": "reproduce._report.Section",
     "SpectrumGoal": "explore._fit.goals.SpectrumGoal",
 }

@@ -4,7 +4,7 @@ from ._experiments.spiking import simulate_spiking as simulate_spiking
 from ._experiments.trials import run_trials as run_trials
 from ._fit.fit import fit_fc as fit_fc
 from ._fit.fit import fit_spectrum as fit_spectrum
-from ._fit.search import Fit as Fit
+from ._fit.result import Fit as Fit
 from ._linear.continuation import Bifurcation as Bifurcation
 from ._linear.continuation import Branch as Branch
 from ._linear.continuation import follow_fixed_point as follow_fixed_point

@@ -1,5 +1,6 @@
 """How well a fit matches its target, and how firmly the target pins each parameter."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -7,42 +8,83 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tvb_ext_rhythms._utils.checks import check_option
-from tvb_ext_rhythms._utils.style import BLUE, GREY, ORANGE, axes_for, axis_label, literal
+from tvb_ext_rhythms._utils.style import BLUE, GREY, ORANGE, axes_for, axis_label, literal, style
 
 
 def fit(result: Any, *, ax: Axes | None = None) -> Figure:
-    """Draw a fitted spectrum over its target, or fitted against target connectivity.
+    """Draw a fit over its target, and its score beside its baselines.
 
     Parameters
     ----------
     result : Fit
-        From `explore.fit_spectrum` or `explore.fit_fc`.
+        Of several goals the first is drawn; pass one of its ``parts`` for another. The spectra of
+        several channels are drawn as their mean.
     ax : Axes | None
         Where to draw. None makes a new figure.
     """
     _check_fit(result)
+    result = next(iter(result.parts.values()), result)
     target, model = result.target, result.model
     runs = f"Model, mean of {result.scores.size} runs" if result.scores.size > 1 else "Model"
-    if target.ndim == 1:
-        figure, ax = axes_for(ax)
-        ax.plot(target["frequency"], target, color=GREY, linewidth=1.6, label="Target")
-        ax.plot(model["frequency"], model, color=ORANGE, linewidth=1.6, label=f"{runs}, scaled")
-        ax.set(xlabel=axis_label(target["frequency"]), ylabel=axis_label(target))
-        ax.margins(x=0)
-        ax.legend(frameon=False, fontsize=9)
+    is_square = target.ndim == 2 and "frequency" not in target.dims
+    width, height = (5, 4.5) if is_square else (7, 4)
+    figure, ax = axes_for(ax, (width + 2 * bool(result.baselines), height))
+    if is_square:
+        _draw_pairs(ax, target, model, runs)
+    elif "frequency" in target.dims:
+        _draw_spectra(ax, target, model, f"{runs}, scaled")
+    elif target.ndim == 1:
+        _draw_curves(ax, target, model, runs)
     else:
-        figure, ax = axes_for(ax, (5, 4.5))
-        pairs = ~np.eye(len(target), dtype=bool)
-        if np.allclose(target.values, target.values.T, equal_nan=True):
-            pairs = np.triu(pairs)
-        faint = pairs.sum() > 300
-        style: dict[str, Any] = {"s": 8, "alpha": 0.35} if faint else {"s": 20}
-        ax.scatter(target.values[pairs], model.values[pairs], color=BLUE, linewidths=0, **style)
-        ax.set(xlabel=f"Target: {axis_label(target)}", ylabel=f"{runs}: {axis_label(model)}")
-    bounds = "".join(f"\n{name} is on its {side} bound" for name, side in result.on_bound.items())
-    title = f"{result.metric} = {result.score:.2f} per run, on fresh seeds{bounds}"
-    ax.set_title(literal(title), size=10)
+        ax.plot(result.scores, "o", color=ORANGE)
+        ax.set(xlabel="Fresh seed", ylabel=literal(result.metric), xticks=[])
+    if result.baselines:
+        _draw_baselines(ax, result)
+    unseen = "fresh seeds and held-out data" if result.held_out else "fresh seeds"
+    lines = [
+        f"{result.metric} = {result.score:.2f} per run, on {unseen}",
+        *(f"{name} is on its {side} bound" for name, side in result.on_bound.items()),
+        *(textwrap.fill(note, 70 if is_square else 95) for note in result.hollow),
+    ]
+    ax.set_title(literal("\n".join(lines)), size=10)
     return figure
+
+
+def _draw_spectra(ax: Axes, target: Any, model: Any, label: str) -> None:
+    channels = [dim for dim in target.dims if dim != "frequency"]
+    target, model = (each.mean(channels, keep_attrs=True) for each in (target, model))
+    _draw_curves(ax, target, model, label)
+    if target.attrs.get("scale") == "log":
+        ax.set_yscale("log")
+
+
+def _draw_curves(ax: Axes, target: Any, model: Any, label: str) -> None:
+    x = target[target.dims[0]]
+    ax.plot(x, target, color=GREY, linewidth=1.6, label="Target")
+    ax.plot(x, model, color=ORANGE, linewidth=1.6, label=label)
+    ax.set(xlabel=axis_label(x), ylabel=axis_label(target))
+    ax.margins(x=0)
+    ax.legend(frameon=False, fontsize=9)
+
+
+def _draw_pairs(ax: Axes, target: Any, model: Any, label: str) -> None:
+    pairs = ~np.eye(len(target), dtype=bool)
+    if np.allclose(target.values, target.values.T, equal_nan=True):
+        pairs = np.triu(pairs)
+    dots: dict[str, Any] = {"s": 8, "alpha": 0.35} if pairs.sum() > 300 else {"s": 20}
+    ax.scatter(target.values[pairs], model.values[pairs], color=BLUE, linewidths=0, **dots)
+    ax.set(xlabel=f"Target: {axis_label(target)}", ylabel=f"{label}: {axis_label(model)}")
+
+
+def _draw_baselines(ax: Axes, result: Any) -> None:
+    """Draw the score and its baselines as bars, to the right of `ax`."""
+    scores = {"fit": result.score, **result.baselines}
+    bars = style(ax.inset_axes((1.16, 0, 0.07 * len(scores), 1)))
+    colors = [{"fit": ORANGE, "ceiling": "0.8"}.get(name, GREY) for name in scores]
+    drawn = bars.bar(range(len(scores)), list(scores.values()), color=colors)
+    bars.bar_label(drawn, fmt="%.2f", size=8)
+    bars.set_xticks(range(len(scores)), map(literal, scores), rotation=45, ha="right")
+    bars.set(ylabel=literal(result.metric), ylim=(max(-1, min(0, *scores.values()) * 1.2), 1.05))
 
 
 def fit_search(result: Any, parameter: str | None = None, *, ax: Axes | None = None) -> Figure:
@@ -51,7 +93,6 @@ def fit_search(result: Any, parameter: str | None = None, *, ax: Axes | None = N
     Parameters
     ----------
     result : Fit
-        From `explore.fit_spectrum` or `explore.fit_fc`.
     parameter : str | None
         One of the fitted parameters. None is the first.
     ax : Axes | None
@@ -62,10 +103,12 @@ def fit_search(result: Any, parameter: str | None = None, *, ax: Axes | None = N
     figure, ax = axes_for(ax, (5, 3.5))
     history = result.history
     ax.plot(history[name], history["score"], ".", color=BLUE, alpha=0.4, mew=0, label="Candidates")
-    ax.plot(result.parameters[name], result.score, "D", color=ORANGE, label="Fit, on fresh seeds")
+    best = np.mean(result.parameters[name])
+    ax.plot(best, result.score, "D", color=ORANGE, label="Fit, on fresh seeds")
     for bound in result.bounds[name]:
         ax.axvline(bound, color=GREY, linestyle=":", linewidth=1)
-    ax.set(xlabel=literal(name), ylabel=result.metric)
+    scale = "log" if name in result.log_scaled else "linear"
+    ax.set(xlabel=literal(name), ylabel=result.metric, xscale=scale)
     ax.legend(frameon=False, fontsize=9, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
     return figure
 
@@ -73,5 +116,5 @@ def fit_search(result: Any, parameter: str | None = None, *, ax: Axes | None = N
 def _check_fit(result: Any) -> None:
     if not hasattr(result, "on_bound"):
         raise TypeError(
-            f"result must come from explore.fit_spectrum or fit_fc, got {type(result).__name__}."
+            f"result must come from explore.fit or one of its kind, got {type(result).__name__}."
         )

@@ -1,16 +1,49 @@
 """Fitting a preset's parameters to a measured spectrum or connectivity matrix."""
 
+import contextlib
+import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
+from tvb.datatypes.time_series import TimeSeries
 
 from tvb_ext_rhythms._utils.bands import Band
 from tvb_ext_rhythms._utils.checks import Regions, check_number
 from tvb_ext_rhythms._utils.files import PathLike
-from tvb_ext_rhythms.explore._fit.goals import Measure, fc_goal, spectrum_goal
-from tvb_ext_rhythms.explore._fit.search import Bounds, Fit, search
+from tvb_ext_rhythms.explore._fit import hollow
+from tvb_ext_rhythms.explore._fit.baselines import EXPONENTS, fc_baselines, power_law
+from tvb_ext_rhythms.explore._fit.goals import (
+    Measure,
+    as_series,
+    band_of,
+    fc_goal,
+    halves,
+    quarter_spectra,
+    spectrum_goal,
+)
+from tvb_ext_rhythms.explore._fit.intervals import half_widths
+from tvb_ext_rhythms.explore._fit.leakage import Leaky, mixing
+from tvb_ext_rhythms.explore._fit.result import Fit
+from tvb_ext_rhythms.explore._fit.search import (
+    Bounds,
+    Correlated,
+    Experiment,
+    Plan,
+    Simulations,
+    check_bounds,
+    each_run,
+    first_series,
+    first_simulator,
+    history,
+    search,
+    simulated_slopes,
+)
+
+_TO_SEE_A_PEAK = 20_000.0  # ms
 
 
 def fit_spectrum(
@@ -68,23 +101,27 @@ def fit_spectrum(
     Returns
     -------
     Fit
-        With ``parameters``, ``score`` and ``on_bound``. `plots.fit` draws it.
+        With ``parameters``, ``score``, ``baselines`` and ``intervals``. `plots.fit` draws it.
     """
-    duration = check_number("duration", duration, above=0)
-    return search(
-        spectrum_goal(frequencies, power, segment, duration, regions),
-        preset,
-        bounds,
-        seed=seed,
-        duration=duration,
-        discard=discard,
-        evaluations=evaluations,
-        repeats=repeats,
-        progress=progress,
-        store=store,
-        workers=workers,
-        client=client,
-    )
+    duration, power = check_number("duration", duration, above=0), as_series(power)
+    goal = spectrum_goal(frequencies, power, segment, duration, regions)
+    first_simulator(preset, limits := check_bounds(bounds))
+    plan = Plan.of(seed, evaluations, repeats, len(limits), store)
+    options = {"store": store, "workers": workers, "client": client}
+    result, runs = _fit(goal, preset, limits, plan, duration, discard, progress, options)
+
+    hz = goal.target["frequency"].values
+    lines = [power_law(hz, exponent) for exponent in np.linspace(0.05, EXPONENTS[1], 100)]
+    baselines = {"1/f": max(goal.correlate(goal.target.copy(data=line)) for line in lines)}
+    baselines |= _ceiling(goal, power, replace(goal, regions=None).observe)
+    baselines = {name: float(goal.score(np.array(r))) for name, r in baselines.items()}
+    offset = np.full(len(hz), goal.offset(runs.mean("noise_seed")))
+    notes = [
+        *hollow.unbeaten(result.score, baselines),
+        *hollow.without_peak(hz, runs.values, (hz[0], hz[-1])),
+        *hollow.carried("offset", hz, offset, result.model.values),
+    ]
+    return replace(result, baselines=baselines, hollow=tuple(notes))
 
 
 def fit_fc(
@@ -98,6 +135,7 @@ def fit_fc(
     duration: float = 60_000,
     discard: float = 2_000,
     regions: Regions | None = None,
+    leakage: float | ArrayLike | None = None,
     evaluations: int | None = None,
     repeats: int = 5,
     store: PathLike | None = None,
@@ -126,25 +164,85 @@ def fit_fc(
     regions : labels | positions | mask | None
         Of a labelled target, the rows to score. For one without labels, the simulated regions
         that its rows stand for. None is all.
+    leakage : float | array | None
+        Mixes the simulated regions as source reconstruction does, by ``exp(-distance / leakage)``
+        in mm, or by a matrix whose rows are the regions as seen.
     evaluations, repeats, store, workers, client, progress
         As in `fit_spectrum`.
 
     Returns
     -------
     Fit
-        With ``parameters``, ``score`` and ``on_bound``. `plots.fit` draws it.
+        With ``parameters``, ``score``, ``baselines`` and ``intervals``. `plots.fit` draws it.
     """
-    return search(
-        fc_goal(target, measure, band, regions),
-        preset,
-        bounds,
-        seed=seed,
-        duration=check_number("duration", duration, above=0),
-        discard=discard,
-        evaluations=evaluations,
-        repeats=repeats,
-        progress=progress,
-        store=store,
-        workers=workers,
-        client=client,
+    target = as_series(target)
+    goal = plain = fc_goal(target, measure, band, regions)
+    duration = check_number("duration", duration, above=0)
+    network = first_simulator(preset, limits := check_bounds(bounds)).connectivity
+    if leakage is not None:
+        goal = replace(goal, measure=Leaky(goal.measure, mixing(network, leakage)))
+    plan = Plan.of(seed, evaluations, repeats, len(limits), store)
+    options = {"store": store, "workers": workers, "client": client}
+    result, _ = _fit(goal, preset, limits, plan, duration, discard, progress, options)
+
+    name = measure if isinstance(measure, str) else None
+    baselines = fc_baselines(plain.on_regions(network, plain.target), network, name)
+    baselines |= _ceiling(goal, target, replace(plain, by_position=False).observe)
+    notes = hollow.unbeaten(result.score, baselines)
+    if edges := band_of(name, band):
+        with warnings.catch_warnings(action="ignore"):  # the fresh runs have given them
+            sim = result.simulator(seed=plan.fresh_seeds[0])
+            ts = first_series(sim, min(duration, _TO_SEE_A_PEAK), discard)
+        notes += hollow.without_peak(*quarter_spectra(ts), edges)
+    return replace(result, baselines=baselines, hollow=tuple(notes))
+
+
+def _fit(
+    goal: Correlated,
+    preset: Callable[..., Any],
+    limits: dict[str, tuple[float, float]],
+    plan: Plan,
+    duration: float,
+    discard: float,
+    progress: bool,
+    sweep_options: dict[str, Any],
+) -> tuple[Fit, xr.DataArray]:
+    """Return the fit without its baselines, and what each fresh run showed."""
+    discard = check_number("discard", discard, at_least=0)
+    run = Simulations(Experiment(goal, preset, tuple(limits), duration, discard), **sweep_options)
+    box = np.array(list(limits.values()))
+    best, candidates, r, messages = search(run, box, plan, progress)
+
+    def residuals(one: xr.Dataset) -> Any:
+        return goal.residuals(one["observed"])
+
+    slopes = simulated_slopes(run, best, box, plan, residuals)
+    final = run([best], plan.fresh_seeds, final=True).isel(values=0, drop=True)
+    widths = 1.0 if slopes is None else half_widths(slopes, each_run(final, residuals))
+    low, high = (np.clip(best + side * widths * np.diff(box)[:, 0], *box.T) for side in (-1, 1))
+    scores = goal.score(r)
+    result = Fit(
+        parameters=dict(zip(limits, best.tolist(), strict=True)),
+        scores=xr.DataArray(
+            goal.score(final["r"].values), {"seed": plan.fresh_seeds}, name="score"
+        ),
+        search_score=float(np.nanmax(scores)),
+        metric=goal.metric,
+        bounds=limits,
+        target=goal.target,
+        model=goal.present(final["observed"].mean("noise_seed", keep_attrs=True)),
+        history=history(dict(zip(limits, candidates.T, strict=True)), scores, messages),
+        seed=plan.seed,
+        intervals={name: (float(low[k]), float(high[k])) for k, name in enumerate(limits)},
+        build=preset,
     )
+    return result, final["observed"]
+
+
+def _ceiling(goal: Any, recording: Any, observe: Callable[[Any], Any]) -> dict[str, float]:
+    """Return the r between the halves of a recording, if it is one and they are long enough."""
+    if isinstance(recording, TimeSeries):
+        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            first, second = map(observe, halves(recording))
+            return {hollow.CEILING: replace(goal, target=second).correlate(first)}
+    return {}

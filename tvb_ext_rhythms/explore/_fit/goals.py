@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from tvb.datatypes.time_series import TimeSeries
 
 from tvb_ext_rhythms import analysis, io
-from tvb_ext_rhythms._utils.bands import Band
+from tvb_ext_rhythms._utils.bands import Band, band_edges
 from tvb_ext_rhythms._utils.checks import Regions, check_option, finite_array, region_indices
+from tvb_ext_rhythms._utils.series import is_epochs
 from tvb_ext_rhythms._utils.signal import labelled
 from tvb_ext_rhythms._utils.text import listing, squared
+from tvb_ext_rhythms.explore._fit import pairs
 
 Array = NDArray[np.float64]
 Measure = Callable[[TimeSeries], xr.DataArray]
@@ -49,6 +51,13 @@ class SpectrumGoal:
         # A spectrum that is the target upside down explains none of it.
         return np.maximum(r, 0) ** 2
 
+    def residuals(self, observed: xr.DataArray) -> Array:
+        return np.asarray(pairs.unit(self.target.values) - pairs.unit(observed.values)) / 2**0.5
+
+    def offset(self, observed: xr.DataArray) -> float:
+        shown = self.present(observed).values
+        return float(shown.mean() - observed.values.mean() * shown.std() / observed.values.std())
+
     def present(self, observed: xr.DataArray) -> xr.DataArray:
         model, target = observed.values, self.target.values
         gain = max(self.correlate(observed), 0) * target.std() / model.std()
@@ -66,7 +75,7 @@ def spectrum_goal(
     wanted = None if frequencies is None else finite_array("frequencies", frequencies)
     if wanted is not None and (wanted.ndim != 1 or (np.diff(wanted) <= 0).any()):
         raise ValueError("frequencies must be one-dimensional and rising (Hz).")
-    if isinstance(recording := _as_series(power), TimeSeries):
+    if isinstance(recording := as_series(power), TimeSeries):
         if segment is None:
             listed = wanted is not None and wanted.size > 2
             segment = _segment_for(wanted, duration) if listed else min(_SEGMENT, duration / 2)
@@ -141,7 +150,13 @@ class FCGoal:
 
     def observe(self, ts: TimeSeries) -> xr.DataArray:
         matrix = self.measure(ts)
-        labels, wanted = _labels(matrix), _labels(self.target)
+        chosen = self.rows(labels_in(matrix))
+        observed = self.target.copy(data=matrix.values[np.ix_(chosen, chosen)])
+        return observed.assign_attrs(matrix.attrs)
+
+    def rows(self, labels: list[str]) -> NDArray[np.intp]:
+        """Return which of the simulation's channels each row of the target stands for."""
+        wanted = labels_in(self.target)
         if self.by_position:
             chosen = np.arange(len(labels))
             if self.regions is not None:
@@ -158,14 +173,25 @@ class FCGoal:
             )
         else:
             chosen = region_indices("target", wanted, labels)
-        observed = self.target.copy(data=matrix.values[np.ix_(chosen, chosen)])
-        return observed.assign_attrs(matrix.attrs)
+        return chosen
+
+    def on_regions(self, connectivity: Any, matrix: xr.DataArray) -> xr.DataArray:
+        """Return a matrix like the target with the regions' labels, if its rows are regions."""
+        labels = [str(label) for label in connectivity.region_labels]
+        try:
+            names = [labels[row] for row in self.rows(labels)]
+        except ValueError:
+            return matrix
+        return matrix.assign_coords(dict.fromkeys(matrix.dims, names))
 
     def correlate(self, observed: xr.DataArray) -> float:
         return analysis.compare_fc(self.target, observed)
 
     def score(self, r: Array) -> Array:
         return r
+
+    def residuals(self, observed: xr.DataArray) -> Array:
+        return pairs.residuals(self.target.values, observed.values)
 
     def present(self, observed: xr.DataArray) -> xr.DataArray:
         return observed.rename(self.target.name)
@@ -179,7 +205,7 @@ def fc_goal(
         name = _MEASURES[check_option("measure", measure, _MEASURES)]
         options = {} if isinstance(band, str) and band == "auto" else {"band": band}
         measure = functools.partial(getattr(analysis, name), **options)
-    if isinstance(recording := _as_series(target), TimeSeries):
+    if isinstance(recording := as_series(target), TimeSeries):
         target = measure(recording)
     if np.ndim(target) != 2 or len(set(np.shape(target))) != 1:
         raise ValueError(
@@ -189,24 +215,53 @@ def fc_goal(
     if not isinstance(target, xr.DataArray) or not target.indexes:
         axes = {"region": positions, "other_region": positions}
         target = labelled(np.array(target, dtype=float), axes, "fc", "Connectivity", "1")
-    by_position = _labels(target) == positions
+    by_position = labels_in(target) == positions
     rows, columns = target.dims
     if columns in target.indexes:
         target = target.sel({columns: target[rows].values})
     if regions is not None and not by_position:
-        chosen = region_indices("regions", regions, _labels(target))
+        chosen = region_indices("regions", regions, labels_in(target))
         target = target[chosen, chosen]
     analysis.compare_fc(target, target)  # refuses a matrix with which nothing can be compared
     return FCGoal(target, measure, by_position, regions)
 
 
-def _labels(matrix: xr.DataArray) -> list[str]:
+def labels_in(matrix: xr.DataArray) -> list[str]:
     return [str(label) for label in matrix[matrix.dims[0]].values]
+
+
+def band_of(measure: str | None, band: Band | None) -> tuple[float, float] | None:
+    """Return the edges (Hz) of the band in which a named measure works, if it has one."""
+    if isinstance(band, str) and band == "auto":
+        band = "alpha" if measure in ("aec", "plv") else None
+    return None if measure is None or band is None else band_edges(band, np.inf)
+
+
+def quarter_spectra(ts: TimeSeries) -> tuple[Array, Array]:
+    """Return frequencies, and the channels' mean spectrum in each quarter of a series."""
+    spectra = [analysis.psd(quarter) for half in halves(ts) for quarter in halves(half)]
+    return spectra[0]["frequency"].values, np.mean(spectra, axis=1)
+
+
+def halves(recording: TimeSeries) -> tuple[TimeSeries, TimeSeries]:
+    """Return the first and the second half of a series, or of the trials of epochs."""
+    by_trial = is_epochs(recording) and recording.data.shape[-1] > 1
+    middle = recording.data.shape[-1 if by_trial else 0] // 2
+
+    def part(span: slice) -> TimeSeries:
+        half = object.__new__(type(recording))  # TVB's own copies lose the tags and the labels
+        vars(half).update(vars(recording))
+        half.data = recording.data[..., span] if by_trial else recording.data[span]
+        if not by_trial:
+            half.time = None
+        return half
+
+    return part(slice(middle)), part(slice(middle, 2 * middle))
 
 
 def _is_mne(value: Any) -> bool:
     return hasattr(value, "ch_names") and hasattr(value, "get_data")
 
 
-def _as_series(value: Any) -> Any:
+def as_series(value: Any) -> Any:
     return io.from_mne(value) if _is_mne(value) and not hasattr(value, "freqs") else value

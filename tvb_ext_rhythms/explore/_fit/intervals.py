@@ -1,0 +1,58 @@
+"""How far the parameters would move if the data were recorded again.
+
+Near the optimum a fit is linear least squares: residuals move the parameters through one matrix.
+The fresh simulations show what noise in the residuals looks like, with all its correlations
+between frequencies and regions. That noise is scaled to the residuals that are really left, so
+neither the length of the recording nor a model that fits it badly makes an interval too narrow.
+"""
+
+import numpy as np
+import scipy.stats
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+LEVEL = 0.9
+
+
+def half_widths(
+    slopes: Array, runs: Array, theory: Array | None = None, prior: Array | None = None
+) -> Array:
+    """Return half the width of each coordinate's interval. Coordinates run from 0 to 1."""
+    return np.asarray(np.linalg.norm(spread(slopes, runs, theory, prior), axis=1))
+
+
+def spread(
+    slopes: Array, runs: Array, theory: Array | None = None, prior: Array | None = None
+) -> Array:
+    """Return rows whose lengths are the half-widths, which also holds for their linear mixtures.
+
+    Parameters
+    ----------
+    slopes : array, shape (n_residuals, n_coordinates)
+    runs : array, shape (n_runs, n_residuals)
+        The residuals of two or more fresh simulations.
+    theory : array, shape (n_residuals,) | None
+        The residuals of linear theory, if that was fitted.
+    prior : array, shape (n_coordinates, n_coordinates) | None
+        The precision of a prior that the fit obeyed.
+    """
+    n_runs, count = len(runs), slopes.shape[1]
+    mean = runs.mean(axis=0)
+    left = np.mean(runs**2) if theory is None else np.mean(theory**2)
+    # The bounds act as a weak prior, which leaves what the data ignore as wide as they are.
+    precision = np.eye(count) + (0 if prior is None else prior)
+    inverse = np.linalg.inv(slopes.T @ slopes + left * precision)
+    estimator = inverse @ slopes.T
+    noise = (runs - mean) / np.sqrt(n_runs - 1)
+    noise *= np.sqrt(left * mean.size / max(np.sum(noise**2), np.finfo(float).tiny))
+    # What a search left undone, or how far theory is from the simulations.
+    missed = mean if theory is None else mean - theory
+    upper = (1 + LEVEL) / 2
+    return np.hstack(
+        [
+            scipy.stats.t.ppf(upper, n_runs - 1) * estimator @ noise.T,
+            scipy.stats.norm.ppf(upper) * left * inverse @ np.linalg.cholesky(precision),
+            estimator @ missed[:, None],
+        ]
+    )
