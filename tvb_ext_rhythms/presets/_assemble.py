@@ -17,6 +17,7 @@ from tvb_ext_rhythms import connectome, datasets
 from tvb_ext_rhythms._tvb.sharing import own_copy
 from tvb_ext_rhythms._tvb.validation import check_connectivity
 from tvb_ext_rhythms._utils.checks import (
+    RegionValues,
     as_mapping,
     check_number,
     check_seed,
@@ -48,8 +49,8 @@ _COMMON_DOC = """speed : float
         Conduction speed (mm/ms).
     dt : float
         The integration step (ms).
-    noise : float
-        A factor on the paper's noise amplitude; 0 is none.
+    noise : float | array | dict
+        A factor on the paper's noise amplitude, for all regions or for each; 0 is none.
     seed : int | Generator | None
         Of the noise. `None` picks a fresh one, which the results record.
     stimulus : Stimulus | None
@@ -113,8 +114,16 @@ def check_flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def white_noise(nsig: ArrayLike, noise: float) -> WhiteNoise | None:
-    """Return the paper's noise with its amplitude scaled by `noise`, or `None` for 0."""
+def white_noise(nsig: ArrayLike, noise: RegionValues, network: Connectivity) -> WhiteNoise | None:
+    """Return the paper's noise with its amplitude scaled by `noise`, or `None` for 0.
+
+    `nsig` is one value, one for each variable, or of shape (variable, region, 1).
+    """
+    if as_mapping(noise) is not None or np.size(noise) > 1:
+        factors = per_region("noise", noise, list(network.region_labels), others=1.0)
+        check_number("noise", factors.min(), at_least=0)
+        by_variable = nsig if np.ndim(nsig) == 3 else np.reshape(nsig, (-1, 1, 1))
+        return WhiteNoise(nsig=np.multiply(by_variable, factors[:, None] ** 2))
     factor = check_number("noise", noise, at_least=0)
     return WhiteNoise(nsig=np.multiply(nsig, factor**2)) if factor else None
 

@@ -9,7 +9,13 @@ from tvb.datatypes.connectivity import Connectivity
 from tvb.datatypes.patterns import SpatioTemporalPattern
 from tvb.simulator.simulator import Simulator
 
-from tvb_ext_rhythms._utils.checks import Regions, check_number, per_region, region_indices
+from tvb_ext_rhythms._utils.checks import (
+    Regions,
+    RegionValues,
+    check_number,
+    per_region,
+    region_indices,
+)
 from tvb_ext_rhythms._utils.region_names import is_thalamus
 from tvb_ext_rhythms.models.jansen_rit import ThalamicJansenRit
 from tvb_ext_rhythms.presets._assemble import (
@@ -36,7 +42,7 @@ def cabrera_2023(
     g: float = 0.4,
     speed: float = 15.0,
     dt: float = 1.0,
-    noise: float = 1.0,
+    noise: RegionValues = 1.0,
     seed: Seed = None,
     stimulus: SpatioTemporalPattern | None = None,
     monitors: Monitors = None,
@@ -87,7 +93,7 @@ def cabrera_2023(
         gain=check_number("g", g),
         scheme="heun",
         dt=dt,
-        noise=white_noise(nsig, noise),
+        noise=white_noise(nsig, noise, network),
         seed=seed,
         stimulus=stimulus,
         monitors=monitors,

@@ -6,7 +6,7 @@ from tvb.datatypes.connectivity import Connectivity
 from tvb.datatypes.patterns import SpatioTemporalPattern
 from tvb.simulator.simulator import Simulator
 
-from tvb_ext_rhythms._utils.checks import check_number
+from tvb_ext_rhythms._utils.checks import RegionValues, check_number
 from tvb_ext_rhythms.models.adex import AdExMeanField
 from tvb_ext_rhythms.presets._assemble import (
     Monitors,
@@ -28,7 +28,7 @@ def goldman_2023(
     g: float = 0.25,
     speed: float = 4.0,
     dt: float = 0.1,
-    noise: float = 1.0,
+    noise: RegionValues = 1.0,
     seed: Seed = None,
     stimulus: SpatioTemporalPattern | None = None,
     monitors: Monitors = None,
@@ -61,7 +61,7 @@ def goldman_2023(
         gain=check_number("g", g),
         scheme="heun",
         dt=dt,
-        noise=white_noise([float(name == "ou") for name in model.variables], noise),
+        noise=white_noise([float(name == "ou") for name in model.variables], noise, connectivity),
         seed=seed,
         stimulus=stimulus,
         monitors=monitors,

@@ -6,7 +6,7 @@ from tvb.datatypes.connectivity import Connectivity
 from tvb.datatypes.patterns import SpatioTemporalPattern
 from tvb.simulator.simulator import Simulator
 
-from tvb_ext_rhythms._utils.checks import check_number
+from tvb_ext_rhythms._utils.checks import RegionValues, check_number
 from tvb_ext_rhythms.models.ctwc import CTWC
 from tvb_ext_rhythms.presets._assemble import (
     Monitors,
@@ -32,7 +32,7 @@ def griffiths_2020(
     g: float = 0.9,
     speed: float = 4.0,
     dt: float = 1.0,
-    noise: float = 1.0,
+    noise: RegionValues = 1.0,
     seed: Seed = None,
     stimulus: SpatioTemporalPattern | None = None,
     monitors: Monitors = None,
@@ -65,7 +65,7 @@ def griffiths_2020(
         gain=check_number("g", g) / network.number_of_regions,
         scheme="euler",
         dt=dt,
-        noise=white_noise(_NOISE_STRENGTH[parameter_set] / 30, noise),
+        noise=white_noise(_NOISE_STRENGTH[parameter_set] / 30, noise, network),
         seed=seed,
         stimulus=stimulus,
         monitors=monitors,

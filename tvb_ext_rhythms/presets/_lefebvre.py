@@ -48,7 +48,7 @@ def lefebvre_2015(
     g: float = 10.0,
     speed: float = 3.0,
     dt: float = 0.1,
-    noise: float = 1.0,
+    noise: RegionValues = 1.0,
     seed: Seed = None,
     stimulus: SpatioTemporalPattern | None = None,
     monitors: Monitors = None,
@@ -100,7 +100,8 @@ def lefebvre_2015(
 
     if (S_change is None) != (S_waveform is None):
         raise TypeError("S_change and S_waveform go together: give both, or neither.")
-    factor = check_number("noise", noise, at_least=0)
+    factor = _values("noise", noise, labels, others=1.0)
+    check_number("noise", np.min(factor), at_least=0)
     size = factor * _values("S", S, labels)
     change = factor * _values("S_change", 0.0 if S_change is None else S_change, labels)
     rates = _values("rate", rate, labels, others=30.0)
@@ -116,7 +117,7 @@ def lefebvre_2015(
                 )
             model.stimulus_entry = "amplitude"
             stimulus = Stimulus(S_waveform, amplitude=change)
-    elif factor:
+    elif np.any(factor):
         shots = ShotNoise(
             amplitude=size,
             rate=1000 * rates * model.alpha.ravel(),

@@ -8,7 +8,13 @@ from tvb.datatypes.patterns import SpatioTemporalPattern
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms import connectome
-from tvb_ext_rhythms._utils.checks import Regions, check_number, per_region, region_indices
+from tvb_ext_rhythms._utils.checks import (
+    Regions,
+    RegionValues,
+    check_number,
+    per_region,
+    region_indices,
+)
 from tvb_ext_rhythms._utils.regions import parts
 from tvb_ext_rhythms.models.wendling import WendlingTCS
 from tvb_ext_rhythms.presets._assemble import (
@@ -36,7 +42,7 @@ def merlet_2013(
     g: float | None = None,
     speed: float = 4.0,
     dt: float = 0.5,
-    noise: float = 1.0,
+    noise: RegionValues = 1.0,
     seed: Seed = None,
     stimulus: SpatioTemporalPattern | None = None,
     monitors: Monitors = None,
@@ -100,7 +106,7 @@ def merlet_2013(
         gain=_default_g(network) if g is None else check_number("g", g),
         scheme="heun",
         dt=dt,
-        noise=white_noise(nsig, noise),
+        noise=white_noise(nsig, noise, network),
         seed=seed,
         stimulus=stimulus,
         monitors=monitors,
