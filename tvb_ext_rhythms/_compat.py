@@ -29,6 +29,8 @@ PRIVATE = {
     "DoubleHistory": "_tvb.history.SentHistory",
     "Drive": "_tvb.stimulus.Drive",
     "Ring": "_tvb.history.Ring",
+    "AddedNoise": "head._background.AddedNoise",
+    "NoiseSpectra": "head._background.Spectra",
     "Term": "stimuli.pattern._Term",
     "UnusedEdges": "_compat.Edges",
     "Wiring": "_tvb.wiring.Wiring",
@@ -130,6 +132,14 @@ class View(NamedTuple):
     as_in_0_1: Callable[[Any, State], State] = lambda value, state: state
 
 
+def _sensors_of_0_1(monitor: Any, state: State) -> State:
+    """Leave out the noises while there are none, and give the one default scale that there was."""
+    if not (monitor.background or monitor.sensor_noise or monitor._spectra):
+        noises = ("background", "background_exponent", "sensor_noise")
+        state = {name: item for name, item in state.items() if name not in noises}
+    return state | {"moment_density": 0.1} if monitor._follows_model else state
+
+
 def _wiring_of_0_1(wiring: Any, state: State) -> State:
     configured = dict(list(state["_configured"].items())[:8])  # the rest came later
     left_by_a_run = {"_sent": None, "_pending": None, "_drive": (None, None)}
@@ -174,7 +184,9 @@ VIEWS = {
     "BaseHistory": _HISTORY,
     "Head": View(working=("_sums",), added=("_meg",)),  # nothing in 0.1 could read the MEG
     "Sampled": View(working=("_median_frequency",)),
-    "SensorMonitor": View(settings=("_head",)),
+    "SensorMonitor": View(
+        settings=("_head", "_spectra", "_follows_model"), as_in_0_1=_sensors_of_0_1
+    ),
     "ScalpEEG": View(settings=("_chooses_head",)),
     "_MontageField": View(settings=("chooses_head",)),
 }

@@ -1,6 +1,6 @@
 """What TVB's web GUI stores for our noise and monitors. Projects hold these paths."""
 
-from tvb.basic.neotraits.api import Attr
+from tvb.basic.neotraits.api import Attr, Float
 from tvb.core.entities.file.simulator.view_model import AdditiveNoiseViewModel, MonitorViewModel
 
 from tvb_ext_rhythms import head, monitors, noise
@@ -36,6 +36,8 @@ class StimulusLockedViewModel(MonitorViewModel, monitors.StimulusLocked):
 
 class ScalpEEGViewModel(MonitorViewModel, head.ScalpEEG):
     linked_has_traits = head.ScalpEEG
+
+    moment_density = Float(default=None, required=False)  # an empty field is the model's own
 
 
 NOISES = {WhiteNoiseViewModel: "White noise", ShotNoiseViewModel: "Shot noise"}

@@ -1,5 +1,7 @@
 """A head's regions and a run's activity on the source space that MNE sees."""
 
+import json
+
 import mne
 import numpy as np
 from tvb.datatypes.time_series import TimeSeries
@@ -11,6 +13,7 @@ from tvb_ext_rhythms.head._atlas import Atlas, Network, shares
 from tvb_ext_rhythms.head._conductors import Cortex
 from tvb_ext_rhythms.head._mesh import Indices
 from tvb_ext_rhythms.head._mne_models import Hemispheres
+from tvb_ext_rhythms.head._moments import default_density
 
 _MOST_BYTES = 4e9
 
@@ -45,6 +48,13 @@ def network_of(ts: TimeSeries) -> Network:
             "Record them beside it, with TVB's TemporalAverage at the same period."
         )
     return vars(ts).get("connectivity") or series.channel_labels(ts)
+
+
+def density_of(ts: TimeSeries, variable: series.Variable) -> float:
+    """Return the moment density that the sensor monitors take for a run's model and variable."""
+    model = json.loads(ts.tags.get("parameters", "{}")).get("model", {}).get("class", "")
+    names = series.variable_names(ts)
+    return default_density(model, names[series.variable_position(variable, names)])
 
 
 def source_estimate(

@@ -408,7 +408,7 @@ class Head:
         ts: TimeSeries,
         *,
         window: tuple[float, float] | None = None,
-        moment_density: float = 0.1,
+        moment_density: float | None = None,
         variable: Variable = None,
     ) -> mne.SourceEstimate:
         """Return the dipole moment (A m) that a run gives each vertex, along its outward normal.
@@ -420,7 +420,7 @@ class Head:
             averaged.
         window : (float, float), optional
             The start and end (ms) of the part wanted. 1,000 samples take 164 MB on fsaverage.
-        moment_density : float
+        moment_density : float, optional
             As in `ScalpEEG`.
         variable : str | int | None
             The variable's name or position. None is the first.
@@ -430,6 +430,8 @@ class Head:
         mne.SourceEstimate
         """
         atlas, _, places = self._match(_ground_truth.network_of(ts))
+        if moment_density is None:
+            moment_density = _ground_truth.density_of(ts, variable)
         signal = read_signal(ts, variable)
         signal = signal if window is None else signal.crop("window", window)
         return _ground_truth.source_estimate(

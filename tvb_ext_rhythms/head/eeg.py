@@ -7,7 +7,7 @@ from typing import Any
 import mne
 import numpy as np
 import xarray as xr
-from tvb.basic.neotraits.api import Attr, Float
+from tvb.basic.neotraits.api import Attr
 from tvb.datatypes.sensors import SensorsEEG
 from tvb.datatypes.time_series import TimeSeriesEEG
 
@@ -16,6 +16,7 @@ from tvb_ext_rhythms._utils.electrodes import HEAD_FRAME
 from tvb_ext_rhythms.head._default import check_head
 from tvb_ext_rhythms.head._fsaverage import chosen_head
 from tvb_ext_rhythms.head._head import Head
+from tvb_ext_rhythms.head._mesh import Floats
 from tvb_ext_rhythms.head._sensors import SensorMonitor
 
 
@@ -24,8 +25,7 @@ class ScalpEEG(SensorMonitor):
 
     Each cortical region is a sheet of outward dipoles whose strength follows the recorded
     variable, mean included. Regions are found by name, and subcortical ones add nothing. Samples
-    are means over one period, timed as by TVB's TemporalAverage. There is no sensor noise and no
-    stimulation artefact.
+    are means over one period, timed as by TVB's TemporalAverage. There is no stimulation artefact.
 
     Parameters
     ----------
@@ -36,9 +36,20 @@ class ScalpEEG(SensorMonitor):
     reference : "average" | str
         The mean of `electrodes`, or one electrode, which need not be among them. If it is not
         given, names such as "Fp1-CPz" set it.
-    moment_density : float
+    moment_density : float, optional
         The dipole moment (nA m per mm² of cortex) for one unit of the recorded variable. It sets
-        the amplitude and nothing else. The default gives `models.WendlingTCS` some tens of µV.
+        the amplitude and nothing else. Each of this package's models has a default that gives its
+        preset 2 to 50 µV. For any other it is 0.1.
+    background : float | DataArray, optional
+        Aperiodic activity that each region adds on its own, and that no stimulus changes: its
+        amplitude density at 10 Hz (nA m per mm² per √Hz), where 0.004 is like a person's. Or its
+        power density along "frequency", for all regions alike or for each. By default none.
+    background_exponent : float
+        The power of a `background` that is a number falls as 1 / f to this power, above 0.5 Hz.
+    sensor_noise : float | DataArray, optional
+        Each electrode's own noise, before the reference is taken: the amplitude density of white
+        noise (V/√Hz), such as 1e-7. Or a power density, as `analysis.psd` gives it. By default
+        none. Both noises depend on the Simulator's seed and the time alone.
     period : float
         The sampling period (ms), a multiple of dt.
     head : Head, optional
@@ -55,14 +66,10 @@ class ScalpEEG(SensorMonitor):
     reference = Attr(
         field_type=str, default="average", label="Reference", doc="'average', or an electrode."
     )
-    moment_density = Float(
-        default=0.1,
-        label="Dipole moment density (nA m/mm²)",
-        doc="For one unit of the recorded variable.",
-    )
 
     # Monitors that 0.1 pickled lack this, and stay with the head that they had.
     _chooses_head = False
+    _sensor_stream = 1
 
     def __init__(self, electrodes: Any = None, *, head: Head | None = None, **traits: Any) -> None:
         if isinstance(electrodes, mne.Info):
@@ -81,6 +88,12 @@ class ScalpEEG(SensorMonitor):
     def _lead_field(self, connectivity: Any) -> xr.DataArray:
         head = chosen_head(self._head, connectivity if self._chooses_head else None)
         return head.lead_field(self.electrodes or None, connectivity, self.reference)
+
+    def _referencing(self) -> Floats:
+        keys = np.array([electrode_key(name) for name in self._labels])
+        if self.reference == "average":
+            return np.eye(len(keys)) - 1 / len(keys)
+        return np.eye(len(keys)) - (keys == electrode_key(self.reference))
 
     def create_time_series(self, *args: Any, **kwargs: Any) -> TimeSeriesEEG:
         head = check_head(self._head)  # both template heads have the same electrodes

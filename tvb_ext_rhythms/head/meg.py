@@ -2,8 +2,9 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
-from tvb.basic.neotraits.api import Attr, Float
+from tvb.basic.neotraits.api import Attr
 from tvb.datatypes.time_series import TimeSeriesMEG
 
 from tvb_ext_rhythms._utils import meg_sensors
@@ -12,17 +13,19 @@ from tvb_ext_rhythms.head._default import check_head
 from tvb_ext_rhythms.head._fsaverage import chosen_head
 from tvb_ext_rhythms.head._head import Head
 from tvb_ext_rhythms.head._helmet import sensor_text
+from tvb_ext_rhythms.head._mesh import Floats
 from tvb_ext_rhythms.head._sensors import SensorMonitor
 
 _UNITS = {"mag": "T", "grad": "T/m"}
+_PER_CM = 100.0
 
 
 class MEG(SensorMonitor):
     """MEG from any model on regions, through MNE's forward model.
 
     The sources are those of `ScalpEEG`. Magnetometers and axial gradiometers are in T, and planar
-    gradiometers in T/m. There is no sensor noise, and no compensation by reference sensors. The
-    first use of a head, an atlas and sensors takes some seconds, and is then kept on disk.
+    gradiometers in T/m. There is no compensation by reference sensors. The first use of a head, an
+    atlas and sensors takes some seconds, and is then kept on disk.
 
     Parameters
     ----------
@@ -32,8 +35,11 @@ class MEG(SensorMonitor):
         head made from a Forward.
     channel_type : "all" | "mag" | "grad"
         Keep one of MNE's types, so that the series has one unit.
-    moment_density : float
-        The dipole moment (nA m per mm² of cortex) for one unit of the recorded variable.
+    moment_density, background, background_exponent
+        As in `ScalpEEG`. At one period, both monitors see the same background.
+    sensor_noise : float | DataArray, optional
+        The amplitude density of white noise (T/√Hz), such as 3e-15; planar gradiometers get that
+        much per cm. Or a power density, such as `analysis.psd` of an empty room. By default none.
     period : float
         The sampling period (ms), a multiple of dt.
     head : Head, optional
@@ -50,11 +56,8 @@ class MEG(SensorMonitor):
     channel_type = Attr(
         field_type=str, default="all", label="Channel type", doc="'all', 'mag' or 'grad'."
     )
-    moment_density = Float(
-        default=0.1,
-        label="Dipole moment density (nA m/mm²)",
-        doc="For one unit of the recorded variable.",
-    )
+
+    _sensor_stream = 2
 
     def __init__(self, sensors: Any = None, *, head: Head | None = None, **traits: Any) -> None:
         if sensors is not None:  # the trait keeps an Info as text
@@ -75,6 +78,10 @@ class MEG(SensorMonitor):
             )
         self._description = meg_sensors.describe(info, names)
         return lead.sel(channel=names)
+
+    def _sensor_shares(self) -> Floats:
+        kinds = np.array(meg_sensors.info_of(self._description).get_channel_types())
+        return np.where(kinds == "grad", _PER_CM, 1.0)
 
     def create_time_series(self, *args: Any, **kwargs: Any) -> TimeSeriesMEG:
         sensors = meg_sensors.as_tvb_sensors(self._description)
