@@ -25,7 +25,7 @@ def default_density(model: str, variable: str) -> float:
     return USUAL_DENSITY
 
 
-def _family(kind: type) -> Iterator[str]:
+def _family(kind: type[object]) -> Iterator[str]:
     yield kind.__name__
     for subclass in kind.__subclasses__():
         yield from _family(subclass)

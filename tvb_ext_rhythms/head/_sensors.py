@@ -98,7 +98,7 @@ class SensorMonitor(BlockMonitor):
         lead, model = self._lead_field(simulator.connectivity), simulator.model
         if self._follows_model:
             first = model.variables_of_interest[self.voi[0]]
-            vars(self)["moment_density"] = default_density(type(model).__name__, first)
+            super().__setattr__("moment_density", default_density(type(model).__name__, first))
         self._gain = check_number("moment_density", self.moment_density) * lead.values
         self._labels: list[str] = lead["channel"].values.tolist()
         shape = (len(self.voi), simulator.number_of_nodes, model.number_of_modes)
