@@ -8,7 +8,7 @@ from tvb.simulator.noise import Additive
 from tvb_ext_rhythms import analysis, head, io, presets, simulate
 from tvb_ext_rhythms.explore import run_trials
 from tvb_ext_rhythms.monitors import AntiAliased
-from tvb_ext_rhythms.stimuli import Pulses, Stimulus
+from tvb_ext_rhythms.stimuli import Pulses, Sampled, Sine, Stimulus, Waveform
 
 PULSE = Stimulus(Pulses(width=5), 3, 0.5)
 SHORT = {"n_trials": 2, "onsets": (150, 200), "window": (-60, 40), "seed": 0}
@@ -88,6 +88,55 @@ def test_trials_can_be_recorded_as_eeg():
     np.testing.assert_array_equal(stimulated.data[stimulated.time < 0], sham.data[sham.time < 0])
     assert not np.array_equal(stimulated.data, sham.data)
     assert "Fz" in io.to_mne(stimulated).ch_names
+
+
+class Ramp(Waveform):
+    def __init__(self, slope):
+        super().__init__()
+        self.slope = slope
+
+    def on_steps(self, times, dt):
+        return 1 + self.slope * times
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_any_waveform_starts_at_the_onset(compiled):
+    waveform = (1 + Sine(frequency=40)) * Ramp(-0.1) + 0.5
+    stimuli = [Stimulus(w, 3) for w in (waveform, Sampled(waveform.evaluate(range(80)), 1000))]
+    own, replayed, sham = run_trials(presets.griffiths_2020, stimuli, compiled=compiled, **SHORT)
+    np.testing.assert_array_equal((own.data != sham.data).any(axis=(1, 2, 3)), own.time > 0)
+    np.testing.assert_allclose(own.data, replayed.data, atol=1e-12)
+
+
+def test_trials_that_ran_away_are_named_and_dropped_even_if_only_eeg_is_recorded():
+    pulse = Stimulus(Pulses(width=1), "r_caudalmiddlefrontal", 0.01)
+    settings = {"b_e": 60, "dt": 0.5, "n_trials": 5, "onsets": (1000, 1500), "seed": 0}
+    settings["window"] = (-50, 1500)
+    with pytest.warns(RuntimeWarning, match=r"Runaway in . of 5 trials") as warned:
+        rates, sham = run_trials(presets.goldman_2023, pulse, **settings)
+    ran_away = rates.data.max(axis=(0, 1, 2)) > 0.1
+    numbers = np.flatnonzero(ran_away).tolist()
+    assert 0 < len(numbers) < 5
+    assert (rates.data[-1, 0].max(axis=0)[ran_away] < 0.1).any()  # some have ended
+    assert [str(tuple(numbers)).replace(",)", ")") in str(w.message) for w in warned] == [True]
+    assert json.loads(sham.tags["runaway_trials"]) == []
+
+    monitor = head.ScalpEEG(head=head.default_head())
+    eeg = run_trials(presets.goldman_2023, pulse, monitors=monitor, drop_runaways=True, **settings)
+    assert json.loads(eeg[0].tags["runaway_trials"]) == numbers
+    for epochs in eeg:
+        assert epochs.data.shape[-1] == 5 - len(numbers)
+        assert json.loads(epochs.tags["trial_numbers"]) == np.flatnonzero(~ran_away).tolist()
+        for tag in ("onsets", "trial_seeds"):
+            everyones = np.array(json.loads(rates.tags[tag]))
+            assert json.loads(epochs.tags[tag]) == everyones[~ran_away].tolist()
+
+
+@pytest.mark.parametrize("settings", [{"compiled": False}, {"variables_of_interest": ["W_e"]}])
+def test_dropping_every_trial_is_refused(settings):
+    pulse = Stimulus(Pulses(width=50), 8, 0.02)
+    with pytest.raises(ValueError, match=r"2 of 2 trials \(0, 1\), in .*r_caudalmiddlefrontal"):
+        run_trials(presets.goldman_2023, pulse, dt=0.5, drop_runaways=True, **SHORT, **settings)
 
 
 def test_trials_without_noise_are_refused_by_pci():

@@ -29,6 +29,43 @@ def test_takes_the_common_arguments_and_records_at_1_khz(preset):
 
 
 @each_preset
+def test_a_run_starts_from_given_values_or_from_another_runs_state(preset):
+    usual = preset(seed=0)
+    name, label = usual.model.state_variables[0], usual.connectivity.region_labels[2]
+    expected = usual.current_state.copy()
+    expected[0, 2] = 0.01
+    fast = preset(seed=0, initial_conditions={name: {label: 0.01}})
+    slow = preset(seed=0, initial_conditions=expected, compiled=False)
+    assert_array_equal(fast.current_state, expected)
+    ours, theirs = simulate(fast, 10), simulate(slow, 10)
+    assert ours.time[0] == 1
+    assert not np.array_equal(ours.data, simulate(usual, 10).data)
+    assert_allclose(ours.data, theirs.data, atol=1e-5 * np.abs(theirs.data).max())
+
+
+def test_adex_that_starts_awake_stays_so_with_little_noise():
+    sim = presets.goldman_2023(initial_conditions="awake", noise=0.5, dt=0.5, seed=0)
+    rates = 1000 * simulate(sim, 2500).data
+    assert 1 < rates.min() < rates.max() < 100  # neither a Down state nor a runaway
+    assert rates.mean() == pytest.approx(5.3, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ("asleep", "Unknown start 'asleep'"),
+        ({"e": 0.1}, "Did you mean 'E'"),
+        ({"E": -1}, r"\['E'\] must lie between 0 and inf"),
+        ({"E": [1, 2]}, "68 regions"),
+        (np.zeros((5, 68)), r"such as \(1, 5, 68, 1\)"),
+    ],
+)
+def test_bad_initial_conditions(given, message):
+    with pytest.raises(ValueError, match=message):
+        presets.goldman_2023(initial_conditions=given)
+
+
+@each_preset
 def test_no_seed_gives_fresh_noise_and_records_it_and_0_is_ordinary(preset):
     def run(seed):
         return simulate(preset(seed=seed), 30)

@@ -65,6 +65,8 @@ def _provenance(sim: Any) -> dict[str, str]:
         "stimulus": _described(sim.stimulus),
         "engine": type(sim).__name__,
     }
+    if sim.initial_conditions is not None:
+        settings["initial_state"] = _described(sim.initial_conditions[-1])
     tags = {**sim.tags, "parameters": json.dumps(settings), "versions": _versions()}
     if hasattr(sim.integrator, "noise"):
         tags["seed"] = str(sim.integrator.noise.noise_seed)

@@ -81,6 +81,7 @@ class AdExMeanField(RhythmModel):
 
     coupled_variables = ("E",)
     _tracts_excite = True
+    _runaway = ("E", RUNAWAY_RATE)
     # `review` names a region that runs away, which takes these along.
     _margins = dict.fromkeys(("E", "I", "W_e", "W_i"), 1e3) | dict.fromkeys(
         ("C_ee", "C_ei", "C_ii"), 1e9

@@ -30,6 +30,7 @@ from tvb_ext_rhythms.engine.simulator import FastSimulator
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.noise.base import CounterNoise
 from tvb_ext_rhythms.noise.white import WhiteNoise
+from tvb_ext_rhythms.presets._start import InitialConditions, initial_state
 from tvb_ext_rhythms.presets.scaling import check_scale
 
 M = TypeVar("M", bound=RhythmModel)
@@ -43,7 +44,7 @@ _SCHEMES = {
 }
 _COMMON_ARGUMENTS = (
     *("connectivity", "normalise", "g", "speed", "dt"),
-    *("noise", "seed", "stimulus", "monitors"),
+    *("noise", "seed", "stimulus", "monitors", "initial_conditions"),
 )
 _COMMON_DOC = """speed : float
         Conduction speed (mm/ms).
@@ -57,6 +58,9 @@ _COMMON_DOC = """speed : float
         Or any TVB pattern.
     monitors : Monitor | list of Monitor | None
         By default, the signal that the paper analyses, at 1 kHz.
+    initial_conditions : dict | array | None
+        The state at and before time 0: ``{variable: value}``, where a value is given like a
+        parameter; another Simulator's ``current_state``; or TVB's (time, variable, region, mode).
     compiled : bool
         `False` gives TVB's own Simulator.
     **model_parameters
@@ -141,6 +145,7 @@ def assemble(
     stimulus: SpatioTemporalPattern | None,
     monitors: Monitors,
     compiled: bool,
+    initial_conditions: InitialConditions = None,
     any_scale: bool = False,
 ) -> Simulator:
     """Return the configured Simulator, with `gain` on a Linear coupling.
@@ -164,6 +169,9 @@ def assemble(
         integrator=deterministic(dt=dt) if noise is None else stochastic(dt=dt, noise=noise),
         stimulus=stimulus,
         monitors=_monitors(monitors, dt),
+        initial_conditions=initial_state(
+            initial_conditions, model, list(connectivity.region_labels)
+        ),
     )
     sim.tags.update(preset=preset, seed=str(seed))
     sim.configure()

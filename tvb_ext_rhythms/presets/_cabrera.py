@@ -27,6 +27,7 @@ from tvb_ext_rhythms.presets._assemble import (
     white_noise,
     with_parameters,
 )
+from tvb_ext_rhythms.presets._start import InitialConditions
 from tvb_ext_rhythms.presets.scaling import Normalise, scaled
 
 
@@ -46,6 +47,7 @@ def cabrera_2023(
     seed: Seed = None,
     stimulus: SpatioTemporalPattern | None = None,
     monitors: Monitors = None,
+    initial_conditions: InitialConditions = None,
     compiled: bool = True,
     **model_parameters: Any,
 ) -> Simulator:
@@ -97,6 +99,7 @@ def cabrera_2023(
         seed=seed,
         stimulus=stimulus,
         monitors=monitors,
+        initial_conditions=initial_conditions,
         compiled=compiled,
     )
 

@@ -6,7 +6,7 @@ from tvb.datatypes.connectivity import Connectivity
 from tvb.datatypes.patterns import SpatioTemporalPattern
 from tvb.simulator.simulator import Simulator
 
-from tvb_ext_rhythms._utils.checks import RegionValues, check_number
+from tvb_ext_rhythms._utils.checks import RegionValues, check_number, check_option
 from tvb_ext_rhythms.models.adex import AdExMeanField
 from tvb_ext_rhythms.presets._assemble import (
     Monitors,
@@ -17,7 +17,11 @@ from tvb_ext_rhythms.presets._assemble import (
     white_noise,
     with_parameters,
 )
+from tvb_ext_rhythms.presets._start import InitialConditions
 from tvb_ext_rhythms.presets.scaling import Normalise, scaled
+
+# Near the rates (kHz) at which the awake network rests, with no adaptation.
+_STARTS = {"awake": {"E": 0.0053, "I": 0.0157, "W_e": 0.0}}
 
 
 @common_arguments
@@ -32,13 +36,15 @@ def goldman_2023(
     seed: Seed = None,
     stimulus: SpatioTemporalPattern | None = None,
     monitors: Monitors = None,
+    initial_conditions: InitialConditions = None,
     compiled: bool = True,
     **model_parameters: Any,
 ) -> Simulator:
     """Return a network of `AdExMeanField` regions that is awake, or asleep with ``b_e=60``.
 
-    It records E (kHz) and integrates by Heun's method, as the authors did. It takes 2000 ms to
-    settle. The authors' own network is ``goldman_2023("ql68", g=0.3)``.
+    It records E (kHz) and integrates by Heun's method, as the authors did. It starts silent, as
+    theirs did, and takes 2000 ms to settle; with less noise than theirs, start it with
+    ``initial_conditions="awake"``. The authors' own network is ``goldman_2023("ql68", g=0.3)``.
 
     Parameters
     ----------
@@ -54,6 +60,8 @@ def goldman_2023(
     connectivity = own_connectivity(connectivity, "tvb68_goldman", speed)
     connectivity = scaled("goldman_2023", connectivity, normalise)
     model = with_parameters(AdExMeanField(), model_parameters, connectivity)
+    if isinstance(initial_conditions, str):
+        initial_conditions = _STARTS[check_option("start", initial_conditions, _STARTS)]
     return assemble(
         "goldman_2023",
         model,
@@ -65,5 +73,6 @@ def goldman_2023(
         seed=seed,
         stimulus=stimulus,
         monitors=monitors,
+        initial_conditions=initial_conditions,
         compiled=compiled,
     )

@@ -17,6 +17,7 @@ from tvb_ext_rhythms.presets._assemble import (
     white_noise,
     with_parameters,
 )
+from tvb_ext_rhythms.presets._start import InitialConditions
 from tvb_ext_rhythms.presets.scaling import Normalise, scaled
 
 # The authors' uniform noise of strength D has the variance of TVB's with nsig = D / 30.
@@ -36,6 +37,7 @@ def griffiths_2020(
     seed: Seed = None,
     stimulus: SpatioTemporalPattern | None = None,
     monitors: Monitors = None,
+    initial_conditions: InitialConditions = None,
     compiled: bool = True,
     **model_parameters: Any,
 ) -> Simulator:
@@ -69,5 +71,6 @@ def griffiths_2020(
         seed=seed,
         stimulus=stimulus,
         monitors=monitors,
+        initial_conditions=initial_conditions,
         compiled=compiled,
     )

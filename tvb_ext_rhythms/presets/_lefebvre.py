@@ -22,6 +22,7 @@ from tvb_ext_rhythms.presets._assemble import (
     own_connectivity,
     with_parameters,
 )
+from tvb_ext_rhythms.presets._start import InitialConditions
 from tvb_ext_rhythms.presets.scaling import MEAN_WEIGHT, Normalise, scaled
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
 from tvb_ext_rhythms.stimuli.waveforms import Waveform
@@ -52,6 +53,7 @@ def lefebvre_2015(
     seed: Seed = None,
     stimulus: SpatioTemporalPattern | None = None,
     monitors: Monitors = None,
+    initial_conditions: InitialConditions = None,
     compiled: bool = True,
     **model_parameters: Any,
 ) -> Simulator:
@@ -137,6 +139,7 @@ def lefebvre_2015(
         seed=seed,
         stimulus=stimulus,
         monitors=monitors,
+        initial_conditions=initial_conditions,
         compiled=compiled,
         any_scale=connectivity is None,
     )

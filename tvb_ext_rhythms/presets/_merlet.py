@@ -26,6 +26,7 @@ from tvb_ext_rhythms.presets._assemble import (
     white_noise,
     with_parameters,
 )
+from tvb_ext_rhythms.presets._start import InitialConditions
 from tvb_ext_rhythms.presets.scaling import PACEMAKER, PACING, Normalise, scaled
 
 _SIGMA = 0.015  # of the white noise on each population's input, per square root of a ms
@@ -46,6 +47,7 @@ def merlet_2013(
     seed: Seed = None,
     stimulus: SpatioTemporalPattern | None = None,
     monitors: Monitors = None,
+    initial_conditions: InitialConditions = None,
     compiled: bool = True,
     **model_parameters: Any,
 ) -> Simulator:
@@ -110,6 +112,7 @@ def merlet_2013(
         seed=seed,
         stimulus=stimulus,
         monitors=monitors,
+        initial_conditions=initial_conditions,
         compiled=compiled,
     )
 

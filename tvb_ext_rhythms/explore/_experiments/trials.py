@@ -2,23 +2,35 @@
 
 import json
 import math
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tvb_ext_rhythms._tvb.recorders import steps_per_sample
 from tvb_ext_rhythms._tvb.state import bookmark
-from tvb_ext_rhythms._utils.checks import check_count, check_seed, finite_array
+from tvb_ext_rhythms._utils.checks import check_count, check_option, check_seed, finite_array
 from tvb_ext_rhythms._utils.limits import MOST_STEPS, MOST_TRIALS, check_at_most, check_memory
 from tvb_ext_rhythms._utils.progress import progress_bar
+from tvb_ext_rhythms._utils.text import listing
 from tvb_ext_rhythms.engine import simulate
+from tvb_ext_rhythms.explore._experiments.runaway import RunawayWatch
 from tvb_ext_rhythms.monitors.stimulus_locked import as_epochs, window_samples
+from tvb_ext_rhythms.stimuli.combined import delayed
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
 
 _MARGIN = 32  # samples on either side of the window, for monitors that filter and so run late
 _RUN_UP_SAMPLES = 50_000  # in one piece of the run up to the window, whose samples are dropped
+_RUNAWAY = "Runaway in"  # as a model's own warning begins
+
+
+class _Trial(NamedTuple):
+    number: int
+    seed: int
+    onset: float
+    runaways: tuple[set[str], ...]  # the regions, under each stimulus and in the sham
 
 
 def run_trials(
@@ -29,6 +41,7 @@ def run_trials(
     onsets: tuple[float, float] = (2300, 3700),
     window: tuple[float, float] = (-400, 300),
     seed: int | np.random.Generator | None = None,
+    drop_runaways: bool = False,
     progress: bool = True,
     **arguments: Any,
 ) -> tuple[Any, ...]:
@@ -52,6 +65,10 @@ def run_trials(
         Start and end (ms) of the epochs around the onset; the end is left out.
     seed : int | Generator | None
         Decides every trial's noise and onset. None picks a fresh one.
+    drop_runaways : bool
+        Leave out each trial in which an AdEx region ran away before the window's end, under any
+        stimulus or in the sham. It goes from all results, which so stay matched. Otherwise such
+        trials are kept, and a warning names them.
     progress : bool
         Whether a call of more than two seconds shows a progress bar.
     **arguments
@@ -61,7 +78,9 @@ def run_trials(
     -------
     tuple of TimeSeries
         The epochs of each stimulus, then those of the sham, with data of shape (time, variable,
-        region, trial). Their tags hold "seed", and "onsets" and "trial_seeds" as JSON.
+        region, trial). Their tags hold "seed", and as JSON the "onsets", "trial_seeds" and
+        "trial_numbers" of the trials that are kept. "runaway_trials" has the numbers of those that
+        ran away in that condition, kept or not.
 
     Examples
     --------
@@ -79,35 +98,65 @@ def run_trials(
             "preset must be a function, such as presets.goldman_2023 without parentheses. "
             "Give its arguments to run_trials."
         )
+    check_option("drop_runaways", drop_runaways, (False, True))
     n_trials, seed = check_count("n_trials", n_trials), check_seed(seed)
     check_at_most("n_trials", n_trials, MOST_TRIALS, "Split them over calls with other seeds.")
     rng = np.random.default_rng(seed)
     data: list[Any] = []
-    trial_seeds, trial_onsets = [], []
-    for trial in progress_bar("Trials", range(n_trials), show=progress):
-        trial_seeds.append(check_seed(rng))
-        sim = preset(seed=trial_seeds[-1], **arguments)
-        period = _period(sim)
-        samples = window_samples(window, period)
-        onset = _draw_onset(rng, onsets, samples, period, sim.current_step * sim.integrator.dt)
-        check_at_most("The latest of onsets (ms)", onsets[1], MOST_STEPS * sim.integrator.dt)
-        trial_onsets.append(onset * period)
-        results = list(_branches(sim, stimuli, onset, samples))
-        data = data or _room_for(results, len(samples), n_trials)
-        times = results[0].time - onset * period
-        first = np.searchsorted(times, (samples.start - 1e-6) * period)
-        if first + len(samples) > len(times):
-            raise ValueError(f"{sim.monitors[0]!r} runs too late to be cut into epochs.")
-        for epochs, ts in zip(data, results, strict=True):
-            epochs[..., trial] = ts.data[first : first + len(samples)].sum(axis=-1)
+    trials: list[_Trial] = []
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _RUNAWAY)  # one warning for all trials follows
+        for number in progress_bar("Trials", range(n_trials), show=progress):
+            trial_seed = check_seed(rng)
+            sim = preset(seed=trial_seed, **arguments)
+            period = _period(sim)
+            samples = window_samples(window, period)
+            onset = _draw_onset(rng, onsets, samples, period, sim.current_step * sim.integrator.dt)
+            check_at_most("The latest of onsets (ms)", onsets[1], MOST_STEPS * sim.integrator.dt)
+            results, runaways = zip(*_branches(sim, stimuli, onset, samples), strict=True)
+            trials.append(_Trial(number, trial_seed, onset * period, runaways))
+            data = data or _room_for(results, len(samples), n_trials)
+            times = results[0].time - onset * period
+            first = np.searchsorted(times, (samples.start - 1e-6) * period)
+            if first + len(samples) > len(times):
+                raise ValueError(f"{sim.monitors[0]!r} runs too late to be cut into epochs.")
+            for epochs, ts in zip(data, results, strict=True):
+                epochs[..., number] = ts.data[first : first + len(samples)].sum(axis=-1)
 
-    for ts, epochs, given in zip(results, data, [*stimuli, None], strict=True):
-        as_epochs(ts, epochs, times[first], trial_onsets)
-        parameters = json.loads(ts.tags["parameters"]) | {"stimulus": given and repr(given)}
-        ts.tags.update(
-            seed=str(seed), trial_seeds=json.dumps(trial_seeds), parameters=json.dumps(parameters)
-        )
-    return tuple(results)
+    kept = _kept(trials, drop_runaways)
+    numbers = [trial.number for trial in kept]
+    for branch, (ts, given) in enumerate(zip(results, [*stimuli, None], strict=True)):
+        epochs = data.pop(0)
+        epochs = epochs if len(kept) == n_trials else epochs[..., numbers]
+        as_epochs(ts, epochs, times[first], [trial.onset for trial in kept])
+        described = {
+            "parameters": json.loads(ts.tags["parameters"]) | {"stimulus": given and repr(given)},
+            "trial_numbers": numbers,
+            "trial_seeds": [trial.seed for trial in kept],
+            "runaway_trials": [trial.number for trial in trials if trial.runaways[branch]],
+        }
+        ts.tags.update({k: json.dumps(value) for k, value in described.items()}, seed=str(seed))
+    return results
+
+
+def _kept(trials: list[_Trial], drop_runaways: bool) -> list[_Trial]:
+    """Return the trials to give back, and tell of any among them that ran away."""
+    failed = [trial for trial in trials if any(trial.runaways)]
+    if not failed:
+        return trials
+    regions = sorted(set().union(*(each for trial in failed for each in trial.runaways)))
+    problem = (
+        f"{_RUNAWAY} {len(failed)} of {len(trials)} trials "
+        f"({', '.join(str(trial.number) for trial in failed)}), in {listing(regions)}. "
+        "The model does not hold there, and the trials would pass for large responses. "
+        "Weaken the stimulus or the coupling"
+    )
+    if not drop_runaways:
+        warnings.warn(f"{problem}, or pass drop_runaways=True.", RuntimeWarning, stacklevel=3)
+        return trials
+    if len(failed) == len(trials):
+        raise ValueError(f"{problem}: drop_runaways would leave no trial.")
+    return [trial for trial in trials if not any(trial.runaways)]
 
 
 def _period(sim: Any) -> float:
@@ -118,7 +167,7 @@ def _period(sim: Any) -> float:
     return float(steps_per_sample(sim.monitors[0]) * sim.integrator.dt)
 
 
-def _room_for(branches: list[Any], n_samples: int, n_trials: int) -> list[Any]:
+def _room_for(branches: Sequence[Any], n_samples: int, n_trials: int) -> list[Any]:
     shape = (n_samples, *branches[0].data.shape[1:3], n_trials)
     check_memory(
         f"The epochs of n_trials={n_trials}",
@@ -143,26 +192,32 @@ def _draw_onset(
     return round(rng.uniform(*limits) / period)
 
 
-def _branches(sim: Any, stimuli: list[Stimulus], onset: int, samples: range) -> Iterator[Any]:
-    """Run up to the window once, then from there under each stimulus and under none."""
+def _branches(
+    sim: Any, stimuli: list[Stimulus], onset: int, samples: range
+) -> Iterator[tuple[Any, set[str]]]:
+    """Run up to the window once, then from there under each stimulus and under none.
+
+    Each result comes with the regions that have run away by the end of the window.
+    """
     dt, steps = sim.integrator.dt, steps_per_sample(sim.monitors[0])
+    watch, earlier = RunawayWatch(sim), set()
     run_up = (onset + min(samples.start, 0) - _MARGIN) * steps - sim.current_step
-    for done in range(0, run_up, _RUN_UP_SAMPLES * steps):
-        sim.run(n_steps=min(run_up - done, _RUN_UP_SAMPLES * steps))
+    piece = _RUN_UP_SAMPLES * min(map(steps_per_sample, sim.monitors))
+    for done in range(0, run_up, piece):
+        earlier |= watch.regions(*sim.run(n_steps=min(run_up - done, piece))[-1])
     duration = ((onset + samples.stop + _MARGIN) * steps - sim.current_step) * dt
+    end = (onset + samples.stop) * steps * dt
     rewind = bookmark(sim)
     for stimulus in [*stimuli, None]:
         rewind()
         sim.stimulus = stimulus and _delayed(stimulus, onset * steps * dt)
-        yield simulate(sim, duration, progress=False)
+        results = simulate(sim, duration, progress=False)
+        ts, watched = results if isinstance(results, tuple) else (results, results)
+        yield ts, earlier | watch.regions(watched.time, watched.data, end)
 
 
 def _delayed(stimulus: Stimulus, delay: float) -> Stimulus:
-    terms = []
-    for term in stimulus.terms:
-        settings = term.waveform.parameters
-        waveform = type(term.waveform)(parameters=settings, onset=settings["onset"] + delay)
-        terms.append(replace(term, waveform=waveform))
-    delayed = Stimulus._of(terms, stimulus.connectivity)
-    delayed.configure_space()
-    return delayed
+    terms = [replace(term, waveform=delayed(term.waveform, delay)) for term in stimulus.terms]
+    later = Stimulus._of(terms, stimulus.connectivity)
+    later.configure_space()
+    return later
