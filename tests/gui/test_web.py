@@ -151,6 +151,33 @@ def test_tvbs_default_noise_is_refused(gui):
     assert "nsig is still TVB's default" in message
 
 
+def test_a_run_that_means_nothing_says_so_and_the_papers_settings_do_not(gui):
+    common = {"connectivity": JANSEN_RIT, "model": CTWC, "I_o": 1.5, "simulation_length": 2000}
+    gui.simulate("meaningless", a="[66]", dt=5, period=5, **common)
+    gui.simulate("meaningful", **common)
+    status, message = gui.outcome("meaningless")
+    assert status == "FINISHED"
+    for part in ("Set the coupling's a to 0.0051", "dt 5 ms is too long", "u_e reaches"):
+        assert part in message
+    assert gui.outcome("meaningful") == ("FINISHED", "")
+
+
+def test_tvbs_meg_has_no_sensor_noise_which_no_form_could_switch_off(tmp_path):
+    pytest.importorskip("playwright.sync_api", reason="run `make test-gui`")
+    code = """if 1:
+        import types
+        from tvb.simulator.monitors import MEG
+        from tvb_ext_rhythms import presets
+        from tvb_ext_rhythms.gui._web.simulation import _run
+        sim = presets.griffiths_2020("tvb76", monitors=MEG.from_file(period=1.0))
+        sim.simulation_length = 200.0
+        (meg,) = _run(types.SimpleNamespace(algorithm=sim, branch_simulation_state_gid=None))
+        assert meg.data[:, 0, 100].std() < 0.01, "the noise has a standard deviation of 1"
+        """
+    environment = {**os.environ, "TVB_USER_HOME": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+
+
 @pytest.fixture(scope="module")
 def pulsed(gui):
     """Make a stimulus on TVB's own page, run it with our monitors, and return the script's run."""
