@@ -7,6 +7,7 @@ import numpy as np
 
 from tvb_ext_rhythms._system.state import Restore
 from tvb_ext_rhythms._system.system import Array
+from tvb_ext_rhythms._tvb.normal_stream import normal
 from tvb_ext_rhythms.noise.base import CounterNoise
 from tvb_ext_rhythms.noise.shot import ShotNoise
 from tvb_ext_rhythms.noise.white import WhiteNoise
@@ -27,7 +28,9 @@ class SimulatorNoise:
         if isinstance(noise, CounterNoise):
             return noise.draws(first_step, n_steps, self._shape)
         shape = (n_steps, *self._shape)
-        return _coloured(noise, shape) if noise.ntau > 0 else noise.white(shape)
+        if noise.ntau > 0:
+            return _coloured(noise, shape)
+        return normal(noise.random_stream, shape, np.sqrt(noise.dt))
 
     def cumulants(self, state: Array) -> tuple[Array, Array]:
         scale = self._scale(state[..., None])
@@ -56,7 +59,7 @@ def _coloured(noise: Any, shape: tuple[int, ...]) -> Array:
     """Return many steps of TVB's Ornstein-Uhlenbeck noise, advancing it as its own loop would."""
     from scipy.signal import lfilter
 
-    innovations = noise._sqrt_1_E2 * noise.random_stream.normal(size=shape)
+    innovations = normal(noise.random_stream, shape, noise._sqrt_1_E2)
     path, _ = lfilter([1.0], [1.0, -noise._E], innovations, axis=0, zi=noise._E * noise._eta[None])
     noise._eta = path[-1].copy()
     return noise._dt_sqrt_lambda * path
