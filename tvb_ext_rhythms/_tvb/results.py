@@ -18,6 +18,7 @@ from tvb_ext_rhythms._tvb.model import WiredModel
 from tvb_ext_rhythms._tvb.recorders import reducer_of, steps_per_sample
 from tvb_ext_rhythms._utils import series as _series
 from tvb_ext_rhythms.monitors.base import BlockMonitor
+from tvb_ext_rhythms.stimuli.events import recorded_events, waveforms_of
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
 
 _NOT_SETTINGS = {"gid", "random_stream", "connectivity", "surface", "state_variable_range"}
@@ -47,7 +48,10 @@ def time_series(
         units = {sim.model._unit(name) for name in names}
         if len(units) == 1 and "" not in units:
             series.tags["unit"] = units.pop()
-    return monitor.finish(series) if isinstance(monitor, BlockMonitor) else series
+    series = monitor.finish(series) if isinstance(monitor, BlockMonitor) else series
+    if (waveforms := waveforms_of(sim.stimulus)) and len(times) and not _series.is_epochs(series):
+        series.tags["stimuli"] = json.dumps(recorded_events(waveforms, times[0], times[-1]))
+    return series
 
 
 def _variable_names(sim: Any, monitor: Any, n_variables: int) -> list[str]:

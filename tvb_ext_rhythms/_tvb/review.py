@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tvb.simulator import monitors as stock
 
+from tvb_ext_rhythms._tvb.short_pulses import short_pulse
 from tvb_ext_rhythms._tvb.step_length import longest_step
 from tvb_ext_rhythms.monitors.anti_aliased import AntiAliased
 from tvb_ext_rhythms.monitors.stimulus_locked import StimulusLocked
@@ -34,6 +35,7 @@ _LEAST_SAMPLES = 20
 def review_run(sim: Any, results: Sequence[Any]) -> None:
     """Warn of whatever makes the run that has just given `results` meaningless."""
     messages = [_long_step(sim), _negative_weights(sim), _out_of_range(sim, results)]
+    messages.append(short_pulse(sim))
     messages += [_drowned(monitor, ts) for monitor, ts in _by_monitor(sim, results)]
     for message in filter(None, messages):
         warnings.warn(message, RuntimeWarning, stacklevel=3)

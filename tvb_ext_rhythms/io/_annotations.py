@@ -1,15 +1,33 @@
-"""Pointing out what MNE's annotations say of a recording, since a TimeSeries cannot hold them."""
+"""MNE's annotations: making them of a result's stimuli, and pointing out a recording's own."""
 
+import json
 import re
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import mne
+import numpy as np
 
 # How EEGLAB, MNE and BrainVision mark a place where the recording is not continuous.
 _JOIN = re.compile(
     r"(.*[ _/])?boundary|edge|bad_acq_skip|(new segment|dc correction)(/.*)?", re.IGNORECASE
 )
+
+
+def annotate_stimuli(raw: Any, tags: Mapping[str, Any], start: float) -> None:
+    """Mark the stimuli and triggers in a Raw whose first sample was at `start` ms."""
+    events = json.loads(tags.get("stimuli", "{}"))
+    events["Trigger"] = [[time, 0] for time in json.loads(tags.get("triggers", "[]"))]
+    names = np.repeat(list(events), [len(rows) for rows in events.values()])
+    onsets, durations = np.reshape([row for rows in events.values() for row in rows], (-1, 2)).T
+    # The series may have been cut since it was tagged.
+    onsets, ends = (onsets - start) / 1000, (onsets + durations - start) / 1000
+    slack, last = 1e-6 / raw.info["sfreq"], raw.times[-1]
+    keep = ((onsets >= -slack) | (ends > slack)) & (onsets <= last + slack)
+    if keep.any():
+        onsets, ends = np.clip([onsets[keep], ends[keep]], 0, last)
+        raw.set_annotations(mne.Annotations(onsets, ends - onsets, names[keep]), emit_warning=False)
 
 
 def warn_of_annotations(instance: Any) -> None:

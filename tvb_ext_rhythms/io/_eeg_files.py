@@ -1,6 +1,7 @@
 """Saving EEG in the formats that EEG software reads."""
 
 import errno
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -8,22 +9,24 @@ import mne
 from tvb.datatypes.time_series import TimeSeries
 
 from tvb_ext_rhythms._utils.files import PathLike, check_new, writing
+from tvb_ext_rhythms._utils.series import check_series, is_epochs
 from tvb_ext_rhythms.io._mne import to_mne
 
 
 def save_eeg(
     ts: TimeSeries, path: PathLike, overwrite: bool = False, *, variable: str | int | None = None
 ) -> None:
-    """Write continuous EEG as FIF or EDF, according to the file's ending.
+    """Write EEG as FIF or EDF, according to the file's ending, with its stimuli as annotations.
 
     Parameters
     ----------
     ts : TimeSeries
-        In volts or a part of one, as `head.ScalpEEG` records it.
+        In volts or a part of one, as `head.ScalpEEG` records it: continuous, or epochs.
     path : path-like
-        Ending in ".fif" (MNE prefers "_eeg.fif" or "_raw.fif") or ".edf". FIF keeps the electrodes'
-        positions, the start time and the tags. EDF keeps the names alone, in 16 bits, and needs a
-        whole number of seconds at a whole number of Hz.
+        Ending in ".fif" or ".edf". MNE prefers "_eeg.fif" or "_raw.fif", and "-epo.fif" for epochs.
+        FIF keeps the electrodes' positions, the start time and the tags. EDF keeps the names alone,
+        in 16 bits, and counts time from the first sample. It holds no epochs, and needs a whole
+        number of seconds at a whole number of Hz.
     overwrite : bool
         Replace a file that exists.
     variable : str | int | None
@@ -32,20 +35,42 @@ def save_eeg(
     target = check_new(path, overwrite)
     if target.suffix not in (".fif", ".edf"):
         raise ValueError(f"path must end in '.fif' or '.edf', got {target.name!r}.")
-    raw = to_mne(ts, "raw", variable=variable)
-    if set(raw.get_channel_types()) != {"eeg"}:
+    check_series(ts)
+    if is_epochs(ts) and target.suffix == ".edf":
+        raise ValueError("EDF holds no epochs. Save them as '-epo.fif'.")
+    eeg = to_mne(ts, "epochs" if is_epochs(ts) else "raw", variable=variable)
+    if set(eeg.get_channel_types()) != {"eeg"}:
         raise TypeError(
             f"save_eeg takes EEG, got a {type(ts).__name__}. Record with head.ScalpEEG, or keep "
             "other signals with io.save."
         )
+    if is_epochs(ts):
+        _warn_if_moved(eeg)
     with writing(target, overwrite) as partial:
         if target.suffix == ".edf":
-            _check_edf(raw)
-            _write_edf(raw, partial)
-        elif raw.n_times * len(raw.ch_names) * 4 > 2e9:  # MNE would split it over several files
+            _check_edf(eeg)
+            _write_edf(_from_time_0(eeg), partial)
+        elif ts.data[:, 0].size * 4 > 2e9:  # MNE would split it over several files
             raise ValueError("The EEG is too large for one FIF file. Use io.to_mne(ts).save(path).")
         else:
-            raw.save(partial, verbose="error")
+            eeg.save(partial, verbose="error")
+
+
+def _warn_if_moved(epochs: Any) -> None:
+    rate, start = epochs.info["sfreq"], epochs.times[0]
+    if abs(shift := round(start * rate) / rate - start) * rate > 1e-6:
+        warnings.warn(
+            f"FIF holds only times that are whole samples, so it moves these epochs by "
+            f"{1000 * shift:+.3g} ms. To keep their times, use io.save.",
+            stacklevel=3,
+        )
+
+
+def _from_time_0(raw: Any) -> Any:
+    """Return the Raw on EDF's clock, to which older versions of MNE do not move annotations."""
+    marks, moved = raw.annotations, mne.io.RawArray(raw.get_data(), raw.info, verbose=False)
+    onsets = (marks.onset - raw.first_time).clip(0)
+    return moved.set_annotations(mne.Annotations(onsets, marks.duration, marks.description))
 
 
 def _write_edf(raw: Any, path: Path) -> None:

@@ -17,7 +17,7 @@ from tvb_ext_rhythms._utils import series as _series
 from tvb_ext_rhythms._utils.channels import FIFF_UNITS, TAGS, pick_channels, saved_tags, unit_of
 from tvb_ext_rhythms._utils.checks import check_option
 from tvb_ext_rhythms._utils.electrodes import HEAD_FRAME, montage_for
-from tvb_ext_rhythms.io._annotations import warn_of_annotations
+from tvb_ext_rhythms.io._annotations import annotate_stimuli, warn_of_annotations
 from tvb_ext_rhythms.io._arrays import as_time_series
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15}
@@ -63,7 +63,8 @@ def to_mne(
     Returns
     -------
     mne.io.RawArray | mne.EpochsArray | mne.EvokedArray
-        It holds a copy of the data. A Raw's ``first_samp`` carries the series' start time. EEG
+        It holds a copy of the data. A Raw's ``first_samp`` carries the series' start time, and its
+        annotations are the run's stimuli and triggers. EEG
         that was recorded against the average has MNE's projector for that, marked as applied.
     """
     _series.check_series(ts)
@@ -103,6 +104,8 @@ def to_mne(
 
     n_averaged = len(data) * int(tags.get("n_averaged", 1))
     result = _instance(chosen, data, info, _series.times(ts)[0] / 1000, n_averaged)
+    if chosen == "raw" and not epochs:
+        annotate_stimuli(result, tags, _series.times(ts)[0])
     if channel_type == "eeg" and tags.get("reference") == "average":
         _mark_average_reference(result, data[:, ~broken])
     return result

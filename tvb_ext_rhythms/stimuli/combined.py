@@ -36,6 +36,13 @@ class Combination(Waveform):
         """The waveforms and numbers, in order."""
         return self._parts
 
+    @property
+    def onsets(self) -> Times:
+        """When each of its pulses starts (ms)."""
+        from tvb_ext_rhythms.stimuli.events import pulse_onsets  # which imports this module
+
+        return pulse_onsets(self)
+
     def check(self) -> None:
         super().check()
         for waveform in self._waveforms():

@@ -18,7 +18,8 @@ class RunawayWatch:
 
     def __init__(self, sim: Any) -> None:
         self._sim = sim
-        self._variable, self._limit = getattr(sim.model, "_runaway", (None, np.inf))
+        limit: tuple[str | None, float] = getattr(sim.model, "_runaway", (None, np.inf))
+        self._variable, self._limit = limit
         signals, dt = list(sim.model.variables_of_interest), sim.integrator.dt
         self._records = self._variable in signals
         if self._records:

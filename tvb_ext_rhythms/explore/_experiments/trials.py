@@ -129,6 +129,7 @@ def run_trials(
         epochs = data.pop(0)
         epochs = epochs if len(kept) == n_trials else epochs[..., numbers]
         as_epochs(ts, epochs, times[first], [trial.onset for trial in kept])
+        ts.tags.pop("stimuli", None)  # the last trial's, on its own clock
         described = {
             "parameters": json.loads(ts.tags["parameters"]) | {"stimulus": given and repr(given)},
             "trial_numbers": numbers,
