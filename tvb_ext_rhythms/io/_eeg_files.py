@@ -36,15 +36,17 @@ def save_eeg(
     if target.suffix not in (".fif", ".edf"):
         raise ValueError(f"path must end in '.fif' or '.edf', got {target.name!r}.")
     check_series(ts)
-    if is_epochs(ts) and target.suffix == ".edf":
+    # A single trial is also a continuous recording, and the file's name says which is meant.
+    epochs = is_epochs(ts) and (ts.data.shape[3] > 1 or target.name.endswith("epo.fif"))
+    if epochs and target.suffix == ".edf":
         raise ValueError("EDF holds no epochs. Save them as '-epo.fif'.")
-    eeg = to_mne(ts, "epochs" if is_epochs(ts) else "raw", variable=variable)
+    eeg = to_mne(ts, "epochs" if epochs else "raw", variable=variable)
     if set(eeg.get_channel_types()) != {"eeg"}:
         raise TypeError(
             f"save_eeg takes EEG, got a {type(ts).__name__}. Record with head.ScalpEEG, or keep "
             "other signals with io.save."
         )
-    if is_epochs(ts):
+    if epochs:
         _warn_if_moved(eeg)
     with writing(target, overwrite) as partial:
         if target.suffix == ".edf":
