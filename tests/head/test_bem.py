@@ -180,10 +180,13 @@ class TestCache:
             solve()
         assert not [path for path in tmp_path.rglob("*") if path.is_file()]
 
-    def test_a_folder_that_cannot_be_written_only_warns(self, solve, tmp_path):
+    def test_a_folder_that_cannot_be_written_only_warns(self, solve, tmp_path, monkeypatch):
         (tmp_path / "heads").write_text("a file in the way")
         with pytest.warns(UserWarning, match="TVB_RHYTHMS_CACHE"):
-            assert solve().any()
+            first = solve()
+        monkeypatch.setattr(_bem, "transfer", None)
+        assert first.any()
+        np.testing.assert_array_equal(solve(), first)
 
 
 def test_of_several_that_ask_at_once_only_one_solves(sphere_parts, monkeypatch):

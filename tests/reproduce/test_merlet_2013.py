@@ -7,7 +7,8 @@ import mne
 import numpy as np
 import pytest
 
-from tvb_ext_rhythms import analysis
+from tvb_ext_rhythms import analysis, head
+from tvb_ext_rhythms.head._volume import CSF, GREY
 from tvb_ext_rhythms.reproduce._merlet_2013 import protocols, run
 
 pytestmark = pytest.mark.paper
@@ -64,6 +65,16 @@ def test_topography_at_the_default_gain(change):
     assert found[["O1", "O2"]].between(8, 32).all()
     assert (found[["Fp1", "Fp2"]] < 15).all()
     assert (found[MIDLINE].abs() < 4).all()
+
+
+def test_five_tissues_weaken_the_field_and_keep_its_pattern():
+    average = head.fsaverage()
+    five, three = (one.field(protocols.PADS) for one in (average, head.fsaverage(tissues=3)))
+    assert np.corrcoef(five, three)[0, 1] > 0.9
+    assert 0.4 < five @ three / (three @ three) < 0.65
+    voxels = average._tissues.voxels()
+    assert np.mean(voxels.at(average.vertices) >= GREY) > 0.97
+    assert (voxels.labels == CSF).sum() == pytest.approx(0.45e6, rel=0.02)
 
 
 def test_tuning(change):

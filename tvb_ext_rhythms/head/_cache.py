@@ -14,6 +14,10 @@ from tvb_ext_rhythms._utils.files import cache_folder, writing
 
 Arrays = dict[str, Any]
 
+# What could not be written stays in memory, or every trial of a sweep would compute it again.
+_unwritten: dict[Path, Arrays] = {}
+_MOST_UNWRITTEN = 16
+
 
 def cached(
     name: str, key: Iterable[Any], compute: Callable[[], Arrays], version: int = 1
@@ -24,7 +28,7 @@ def cached(
     `compute` comes to give something else.
     """
     path = cache_folder() / "heads" / f"{name}-v{version}-{digest(key)}.npz"
-    if (arrays := _read(path, version)) is not None:
+    if (arrays := _unwritten.get(path) or _read(path, version)) is not None:
         return arrays
     with _alone_with(path):  # the workers of a sweep all ask at once
         if (arrays := _read(path, version)) is not None:
@@ -34,6 +38,9 @@ def cached(
             with writing(path, overwrite=True) as partial:
                 np.savez(partial, version=version, contents=list(arrays), **arrays)
         except OSError as error:
+            if len(_unwritten) == _MOST_UNWRITTEN:
+                del _unwritten[next(iter(_unwritten))]
+            _unwritten[path] = arrays
             warnings.warn(
                 f"The head could not be cached and will be computed again next time ({error}). "
                 "Set TVB_RHYTHMS_CACHE to a folder that can be written.",
