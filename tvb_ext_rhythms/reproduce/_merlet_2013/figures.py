@@ -24,9 +24,9 @@ def populations(runs: Mapping[str, TimeSeries]) -> Figure:
     return figure
 
 
-def field(maps: list[xr.DataArray]) -> Figure:
+def field(maps: list[xr.DataArray], row_height: float = 2.6) -> Figure:
     """Draw Figure 4: the field on the cortex."""
-    figure, axes = panels(len(maps), 1, size=(10, 2.7 * len(maps)))
+    figure, axes = panels(len(maps), 1, size=(11, row_height * len(maps)))
     for values, ax in zip(maps, axes, strict=True):
         plots.cortex_map(values, ax=ax)
     return figure
