@@ -106,7 +106,7 @@ def cortex_map(
     chosen = [views] if isinstance(views, str) else list(views)
     frames = [_VIEWS[check_option("view", view, _VIEWS)] for view in chosen]
     flat = all(up[2] for _, up, _ in frames)
-    figure, ax = axes_for(ax, (1.4 + 2.3 * len(chosen), 2.2 if flat else 3))
+    figure, ax = axes_for(ax, (1.4 + 2.3 * len(chosen), 2.5 if flat else 3.6))
     sides, triangles = _sides(head), head.triangles
     vertices = _vertices(head, sides, inflated)
     pixel, left, tallest = np.ptp(vertices, axis=0).max() / _PIXELS, 0.0, 0.0

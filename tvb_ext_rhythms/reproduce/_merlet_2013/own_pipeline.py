@@ -42,7 +42,7 @@ def field(report: Report) -> None:
         np.corrcoef(a, b)[0, 1] for a, b in zip(shells[1:], tissues[1:], strict=True)
     )
     section.figure(
-        figures.field(tissues, row_height=1.85),
+        figures.field(tissues, row_height=2.1),
         "The field's magnitude, its normal part, and that part's mean by region. With three shells "
         f"on the same cortex, the last two correlate at {normal:.2f} and {regional:.2f}.",
     )
