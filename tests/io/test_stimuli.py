@@ -48,10 +48,12 @@ def test_a_raw_has_the_stimuli_on_the_clock_of_the_run():
     assert_allclose(raw.annotations.duration, [0.498, 0.01, 0.01, 0.01])
 
 
-def test_samples_between_mnes_own_times_keep_their_distance_to_the_stimulus():
+def test_events_do_not_jitter_where_samples_are_stamped_between_mnes_own_times():
     ts = eeg(TemporalAverage(period=2.0))
     raw = io.to_mne(ts)
-    assert_allclose(1000 * (raw.annotations.onset[1:] - raw.first_time), ONSETS - ts.time[0])
+    assert_allclose(1000 * raw.annotations.onset[1:], ONSETS)
+    events, _ = mne.events_from_annotations(raw, {"Pulses": 1}, verbose=False)
+    assert np.abs(ts.time[events[:, 0] - raw.first_samp] - ONSETS).tolist() == [1, 1, 1]
 
 
 @pytest.mark.parametrize("name", ["run_eeg.fif", "run.edf", "run.nc"])

@@ -15,14 +15,14 @@ _JOIN = re.compile(
 )
 
 
-def annotate_stimuli(raw: Any, tags: Mapping[str, Any], start: float) -> None:
-    """Mark the stimuli and triggers in a Raw whose first sample was at `start` ms."""
+def annotate_stimuli(raw: Any, tags: Mapping[str, Any]) -> None:
+    """Mark the stimuli and triggers in a Raw, whose `first_samp` puts it on the run's clock."""
     events = json.loads(tags.get("stimuli", "{}"))
     events["Trigger"] = [[time, 0] for time in json.loads(tags.get("triggers", "[]"))]
     names = np.repeat(list(events), [len(rows) for rows in events.values()])
     onsets, durations = np.reshape([row for rows in events.values() for row in rows], (-1, 2)).T
     # The series may have been cut since it was tagged.
-    onsets, ends = (onsets - start) / 1000, (onsets + durations - start) / 1000
+    onsets, ends = np.array([onsets, onsets + durations]) / 1000 - raw.first_time
     slack, last = 1e-6 / raw.info["sfreq"], raw.times[-1]
     keep = ((onsets >= -slack) | (ends > slack)) & (onsets <= last + slack)
     if keep.any():
