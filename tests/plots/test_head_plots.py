@@ -75,6 +75,20 @@ def test_regions_without_centres_are_placed_by_name():
     assert len(drawn(np.arange(5), connectivity=network)) == 4
 
 
+@pytest.mark.parametrize(("side", "sign"), [("l", -1), ("r", 1)])
+@pytest.mark.parametrize("suffix", ["", "_of_another_atlas"])
+def test_one_hemisphere_stays_on_its_side(side, sign, suffix):
+    brain = head.fsaverage().place(datasets.connectome("tvb68"))
+    half = connectome.select(brain, connectome.find(brain, f"{side}_*"))
+    half = connectome.copy(half, labels=[name + suffix for name in half.region_labels])
+    _, ax = panels()
+    plots.brain_map(abs(half.centres[:, 0]), half, views="top", ax=ax)
+    dots = ax.collections[-1]
+    outward = sign * (dots.get_offsets()[:, 0] - ax.lines[0].get_xdata()[0])
+    assert outward.min() > 0
+    assert np.corrcoef(outward, dots.get_array())[0, 1] > 0.99
+
+
 def test_scalp_shows_left_on_the_left():
     sides = [0 if name[-1] == "z" else int(name[-1]) % 2 * 2 - 1 for name in TEN_TWENTY]
     values = xr.DataArray(sides, {"channel": list(TEN_TWENTY)})

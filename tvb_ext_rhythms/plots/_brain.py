@@ -1,5 +1,6 @@
 """Regional values on outlines of the brain, drawn from a connectome's centres."""
 
+import contextlib
 import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -77,6 +78,8 @@ def brain_map(
     """
     labels = [str(name) for name in connectivity.region_labels]
     data = by_region(values, labels)
+    if head is None:
+        head = _head_of_one_hemisphere(connectivity, labels)
     if head is None and _has_centres(connectivity):
         centres, sides_known = anatomical_centres(connectivity.centres, labels)
     else:
@@ -136,18 +139,37 @@ def anatomical_centres(centres: Array, labels: Sequence[str]) -> tuple[Array, bo
             axis = free.pop(int(np.abs(direction[free]).argmax()))
             axes[position] = centres[:, axis] * (1 if direction[axis] >= 0 else -1)
     turned = np.column_stack([axes[k] if k in axes else centres[:, free.pop(0)] for k in range(3)])
-    return _in_brain_lengths(turned), 0 in axes
+    x = turned[:, 0]
+    if is_half := 0 not in axes and sides.astype(bool).mean() > 0.75:
+        # One hemisphere: its end that is nearer to zero is taken to face the midline.
+        outward = x * (np.sign(x.max() + x.min()) or 1)
+        turned[:, 0] = np.sign(sides.sum()) * (outward - outward.min() + 0.05 * np.ptp(x))
+    else:
+        turned[:, 0] -= (x.max() + x.min()) / 2
+    return _in_brain_lengths(turned), 0 in axes or bool(is_half)
 
 
 def _in_brain_lengths(centres: Array) -> Array:
-    middle = (centres.max(axis=0) + centres.min(axis=0)) / 2
-    return (centres - middle) / (np.ptp(centres, axis=0).max() or 1)
+    """Scale centres whose midline is at x = 0, and move their middle to zero along y and z."""
+    both = np.vstack([centres, centres * [-1, 1, 1]])
+    return (centres - (both.max(axis=0) + both.min(axis=0)) / 2) / (np.ptp(both, axis=0).max() or 1)
 
 
 def _has_centres(connectivity: "Connectivity") -> bool:
     centres = vars(connectivity).get("centres")
     has_shape = np.shape(centres) == (len(connectivity.region_labels), 3)
     return has_shape and np.ptp(connectivity.centres, axis=0).max() > 0
+
+
+def _head_of_one_hemisphere(connectivity: "Connectivity", labels: list[str]) -> "Head | None":
+    """Return a head that knows a one-sided network, whose own centres do not show the midline."""
+    from tvb_ext_rhythms.head import head_for
+
+    if len({region_names.side(name) for name in labels} - {0}) == 1:
+        with contextlib.suppress(ValueError, OSError):  # unknown names, or an atlas not at hand
+            head = head_for(connectivity)
+            return head if np.isfinite(head.centres(connectivity)).all() else None
+    return None
 
 
 def _centres_by_name(connectivity: "Connectivity", head: "Head | None") -> Array:
