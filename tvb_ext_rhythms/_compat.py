@@ -28,6 +28,8 @@ PRIVATE = {
     "Connections": "_system.network.Edges",
     "DoubleHistory": "_tvb.history.SentHistory",
     "Drive": "_tvb.stimulus.Drive",
+    "PolarisingTerm": "stimuli.pattern._PolarisingTerm",
+    "Scheduled": "stimuli.schedule.Scheduled",
     "Ring": "_tvb.history.Ring",
     "AddedNoise": "head._background.AddedNoise",
     "NoiseSpectra": "head._background.Spectra",
@@ -172,7 +174,9 @@ def parts_in_equations_of_0_1(state: State) -> State:
 _WIRED = ("_rhythms_wiring", "_loop_compute_node_coupling", "_loop_update_stimulus")
 _WIRED_SINCE = ("_configure_monitors", "_prepare_stimulus", "_loop_monitor_output", "run")
 _NOTES_ON_HISTORY = ("_seen", "_unsent", "_handed_out", "_monitors")
-_HISTORY = View(working=_NOTES_ON_HISTORY, added=(*_NOTES_ON_HISTORY, "_sent"))
+_HISTORY = View(
+    working=_NOTES_ON_HISTORY, added=(*_NOTES_ON_HISTORY, "_sent", "_polarisation", "_loops")
+)
 
 # By the present name of the class, which is ours or TVB's.
 VIEWS = {

@@ -1,9 +1,9 @@
-"""What drives the steps from outside the model: the time, the stimulus and the noise."""
+"""What drives the steps from outside the model: the time, the stimulus, schedules and noise."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tvb_ext_rhythms._native.tasks import FIRST_LEVEL_COLUMN, KEY_COLUMN, TIME_COLUMN
+from tvb_ext_rhythms._native.tasks import columns
 from tvb_ext_rhythms._system.schemes import Plan
 from tvb_ext_rhythms._system.system import System
 from tvb_ext_rhythms._utils.random_stream import step_keys
@@ -24,6 +24,7 @@ class Forcing:
         self._plan, self._n_regions = plan, system.edges.n_regions
         self._drawn_here = bool(system.noise is not None and not plan.draws_noise)
         self._repeatable = system.noise is None or system.noise.repeatable
+        self._schedules, self._n_columns = system.schedules, len(columns(plan))
         self._last_step = last_step
         self._held = range(0)
 
@@ -31,7 +32,7 @@ class Forcing:
     def values_per_step(self) -> int:
         """About how many numbers it makes for each step."""
         n_draws = self._noise.scale.size if self._noise and self._drawn_here else 0
-        return FIRST_LEVEL_COLUMN + 1 + n_draws
+        return self._n_columns + n_draws
 
     def __call__(self, steps_done: int, n_steps: int) -> tuple[Array, Array]:
         """Return what all regions share (step, column), and the draws (step, variable, region)."""
@@ -47,14 +48,24 @@ class Forcing:
             return self._shared[rows], self._noise_of(held[rows])
         return self._shared[rows], self._draws[rows]
 
+    def scheduled(self, steps: NDArray[np.int64]) -> Array:
+        """Return the parameters' waveforms over the steps that start there: (step, waveform)."""
+        times = steps.astype(float) * self._dt
+        tables = [schedule.levels(times, self._dt) for schedule in self._schedules]
+        return np.concatenate([np.empty((0, len(steps))), *tables]).T.copy()
+
     def _per_step(self, steps: range) -> Array:
-        table = np.empty((len(steps), FIRST_LEVEL_COLUMN + self._plan.n_waveforms))
-        table[:, TIME_COLUMN] = np.arange(steps.start, steps.stop) * self._dt
+        """Return the table of `tasks.columns`. The closed loops fill in their own."""
+        plan, table = self._plan, np.zeros((len(steps), self._n_columns))
+        table[:, 0] = np.arange(steps.start, steps.stop) * self._dt
         if self._noise is not None and self._noise.seed is not None:
-            keys = step_keys(self._noise.seed, steps.start + 1, len(steps))
-            table.view(np.uint64)[:, KEY_COLUMN] = keys
-        if self._stimulus is not None:
-            table[:, FIRST_LEVEL_COLUMN:] = self._stimulus.levels(steps.start, len(steps)).T
+            table.view(np.uint64)[:, 1] = step_keys(self._noise.seed, steps.start + 1, len(steps))
+        if self._stimulus is not None and plan.n_levels:
+            table[:, 2 : 2 + plan.n_levels] = self._stimulus.levels(steps.start, len(steps)).T
+        if self._schedules:
+            levels = self.scheduled(np.arange(steps.start, steps.stop + 1))
+            now_and_next = np.hstack([levels[:-1], levels[1:]])
+            table[:, 2 + plan.n_levels :][:, : 2 * plan.n_scheduled] = now_and_next
         return table
 
     def _noise_of(self, steps: range) -> Array:

@@ -1,13 +1,14 @@
 """The compiled loop for one System, which advances a State."""
 
 from collections.abc import Collection, Hashable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tvb_ext_rhythms._native import loop, tasks
 from tvb_ext_rhythms._native.codegen import lanes_for
+from tvb_ext_rhythms._native.control import Controller
 from tvb_ext_rhythms._native.edges import group_edges
 from tvb_ext_rhythms._native.forcing import Forcing
 from tvb_ext_rhythms._native.program import compiling
@@ -33,6 +34,7 @@ class Chunk(NamedTuple):
     steps: range
     signals: NDArray[np.float64]
     network: NDArray[np.float64] | None
+    loops: NDArray[np.float64] | None  # `Controller.outputs` over every step, due or not
     finite: bool  # whether the state at the last step is
 
 
@@ -52,7 +54,7 @@ class CompiledIntegrator:
         The most steps that `advance` takes at once.
     """
 
-    _loop_is_compiled = False
+    _compiled_loops: ClassVar[set[bool]] = set()  # with closed loops, and without
     _stepping: Routine
 
     def __init__(self) -> None:
@@ -62,9 +64,12 @@ class CompiledIntegrator:
 
     def prepare(self, system: System, state: State, n_threads: int, last_step: int) -> None:
         """Get ready to run a System from `state`, at most to step `last_step`."""
-        plan, parameters = plan_of(system), step_parameters(system)
+        plan, parameters = plan_of(system, bool(state.polarisation.any())), step_parameters(system)
         n_regions, n_channels = system.edges.n_regions, len(system.dynamics.sent)
         lanes = lanes_for(n_regions)
+        loops = system.stimulus.loops if system.stimulus else ()
+        self._controller = Controller(loops, system.scheme.dt) if loops else None
+        n_threads = 1 if loops else n_threads  # a loop hears all regions at every step
         structure = (plan, lanes, [(name, value.size) for name, value in parameters.items()])
         known, self._structure = structure == self._structure, None
         if known:
@@ -78,33 +83,36 @@ class CompiledIntegrator:
             self._layout, threads = None, Threads(n_threads, n_regions, lanes)
             self._edges = group_edges(system.edges, threads.part_starts, n_channels)
             self._threads, self._layout = threads, (n_threads, lanes, n_channels)
+        self._parameters = parameters
         self._system, self._lanes, self._n_time = system, lanes, len(state.history)
-        self._forcing = Forcing(system, plan, last_step)
+        self._plan, self._forcing = plan, Forcing(system, plan, last_step)
         self._delays = system.dynamics.formula(length for _, length in system.dynamics.delays)
         self._delay_parameters = self._delays.names
         self._set_delays()
         self._allocate(self._threads.count, last_step - state.step)
         self.forget()
-        if not CompiledIntegrator._loop_is_compiled:
+        if bool(loops) not in self._compiled_loops:
             with compiling():
                 self.advance(state, 0)
-            CompiledIntegrator._loop_is_compiled = True
+            self._compiled_loops.add(bool(loops))
 
     def update(self, system: System, changed: Collection[Hashable]) -> None:
         """Go on with a System that differs only in these parameters' values, not in their sizes."""
         self._system = system
-        self._stepping.load(system.parameters, changed)
+        self._parameters.update(system.parameters)
+        self._stepping.load(self._parameters, changed)
         if not self._delay_parameters.isdisjoint(changed):
             self._set_delays()
 
     def find_sent(self, state: State, rows: NDArray[np.intp]) -> None:
         """Fill these rows of `state.sent` from the history."""
-        system = self._system
-        task = tasks.sending(system.dynamics)
-        routine = Routine(task, system.parameters, system.edges.n_regions, self._lanes)
+        task, system = tasks.sending(self._plan), self._system
+        routine = Routine(task, step_parameters(system), system.edges.n_regions, self._lanes)
+        steps = np.maximum(state.step - (state.step - rows) % len(state.sent), 0)
+        scheduled = self._forcing.scheduled(steps)
         arrays = routine.workspace, routine.constants, state.history[..., 0], state.sent
         with compiling():
-            loop.find_sent(routine.address, *arrays, rows.astype(np.int64))
+            loop.find_sent(routine.address, *arrays, rows.astype(np.int64), scheduled)
         self.forget()
 
     def forget(self) -> None:
@@ -127,6 +135,11 @@ class CompiledIntegrator:
             loop.recall(edges, state.sent, start, self._column)
         workspace, variables = memory.workspace.reshape(-1), state.variables.reshape(-1)
         workspace[self._places] = variables[self._placed]
+        if self._plan.polarised:
+            memory.workspace[:, memory.n_variables] = state.polarisation[self._stepping.regions]
+        if controller := self._controller:
+            controller.load(state)
+        shared, draws = self._forcing(start, n_steps)
         self._column, stopped = self._threads.run(
             loop.advance,
             start,
@@ -135,10 +148,12 @@ class CompiledIntegrator:
             edges,
             state.history[..., 0],
             state.sent,
-            *self._forcing(start, n_steps),
+            shared,
+            draws,
             self._spacing,
             self._observed,
             self._received,
+            controller and controller.controls,
         )
         if stopped:
             step = int(self._threads.exchange.failed_at.min())
@@ -146,10 +161,15 @@ class CompiledIntegrator:
                 raise Diverged(step)
         variables[:] = workspace[self._homes]
         state.step = start + n_steps
+        if self._plan.polarised:
+            state.polarisation[self._stepping.regions] = memory.workspace[:, memory.n_variables]
+        if controller:
+            controller.store(state, state.step)
         self._at_step = -1 if stopped else state.step
         steps = range(start + self._spacing - start % self._spacing, state.step + 1, self._spacing)
-        signals, network = self._observed[: len(steps)], self._network_input(len(steps))
-        return Chunk(steps, signals, network, finite=not stopped)
+        signals, network = self._observed[: len(steps)], self._network_input(steps)
+        loops = shared[:, -2 * self._plan.n_loops :] if controller else None
+        return Chunk(steps, signals, network, loops, finite=not stopped)
 
     def _index_variables(self, n_variables: int) -> None:
         """Note where each value of the state lies in the workspace, as flat positions."""
@@ -191,11 +211,15 @@ class CompiledIntegrator:
         n_channels = len(system.dynamics.sent)
         self._received = np.empty((n_rows if sampling.network else 0, n_channels, n_regions))
 
-    def _network_input(self, n_rows: int) -> NDArray[np.float64] | None:
+    def _network_input(self, steps: range) -> NDArray[np.float64] | None:
         if not len(self._received):
             return None
+        n_rows, dt = len(steps), self._system.scheme.dt
         dynamics, sums = self._system.dynamics, self._received[:n_rows, ..., None]
         given = {**self._system.parameters, **named(RECEIVED, sums.swapaxes(0, 1))}
+        for name, steady, masks, levels in self._system.schedules:
+            courses = levels(np.array(steps) * dt, dt)[..., None, None]
+            given[name] = steady + sum(m * c for m, c in zip(masks, courses, strict=True))
         inputs = np.empty((n_rows, len(dynamics.network), sums.shape[2], 1))
         for row, values in enumerate(dynamics.formula(dynamics.network)(given)):
             inputs[:, row] = values

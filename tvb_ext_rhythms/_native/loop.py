@@ -9,6 +9,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numpy.typing import NDArray
 
+from tvb_ext_rhythms._native.control import Controls, listen
 from tvb_ext_rhythms._native.edges import BLOCKS, LONGEST_BLOCK, EdgeTable
 from tvb_ext_rhythms._native.instructions import INT, INT32
 from tvb_ext_rhythms._native.summing import block_adder
@@ -159,10 +160,19 @@ def find_sent(
     history: Singles,
     sent: Singles,
     rows: NDArray[np.int64],
+    scheduled: Doubles,
 ) -> None:
-    """Fill rows of the ring `sent` from those of the history."""
-    for row in rows:
-        arrays = (_at(workspace), _at(constants), _at(history[row]), _at(sent[row]))
+    """Fill rows of the ring `sent` from those of the history, and the schedules' levels at each."""
+    for k, row in enumerate(rows):
+        target = _at(sent[row])
+        arrays = (
+            _at(workspace),
+            _at(constants),
+            _at(history[row]),
+            target,
+            target,
+            _at(scheduled[k]),
+        )
         _run_kernel(kernel, history.shape[2], arrays)
 
 
@@ -193,13 +203,14 @@ def advance(
     spacing: int,
     observed: Doubles,
     received: Doubles,
+    controls: Controls | None,
 ) -> tuple[int, bool]:
     """Take a step for each row of `per_step`, but stop once the state is not finite.
 
     Each thread runs this. A round lasts until the shortest block of edges ends. In each, a thread
     takes `parts` one by one until it meets one that another has taken. `observed` and `received`
     keep the steps that are multiples of `spacing`. Returns the window's column of the last step,
-    and whether it stopped.
+    and whether it stopped. With `controls`, the network must be one part.
     """
     start, end = step, step + len(per_step)
     n_due_before = start // spacing
@@ -224,6 +235,9 @@ def advance(
                 slot = now % len(history)
                 next_slot = slot + 1 if slot + 1 < len(history) else 0
                 _fetch_delayed(memory, history, slot, first, stop)
+                signals = observed[now // spacing - n_due_before]
+                if controls is not None:
+                    _deliver(controls, per_step[now - start])
                 arrays = (
                     _at(memory.workspace, first * memory.workspace.shape[1]),
                     _at(memory.constants),
@@ -234,7 +248,7 @@ def advance(
                     _column_of(sums, 0, now & (edges.span - 1)),
                     _at(memory.delayed, first),
                     _at(noise[now - start], first),
-                    _at(observed[now // spacing - n_due_before], first),
+                    _at(signals, first),
                 )
                 # The kernel's quick test of the state can also fail on huge but finite values.
                 suspect = _run_kernel(memory.kernel, stop - first, arrays)
@@ -242,11 +256,22 @@ def advance(
                     exchange.failed_at[part] = now + 1
                     failed = True
                     break
+                if controls is not None:
+                    listen(controls, signals, now + 1)
         if length == 0:
             return column, False
         step, column = step + length, next_column + length - 1
         if not _all_reach(step, thread, exchange, failed):
             return column, True
+
+
+@inlined
+def _deliver(controls: Controls, shared: Doubles) -> None:
+    """Put the closed loops' outputs, and whether each was triggered, at the end of a step's row."""
+    n_loops = len(controls.memory)
+    for k in range(n_loops):
+        shared[k - 2 * n_loops] = controls.memory[k].output
+        shared[k - n_loops] = controls.memory[k].fired
 
 
 @inlined

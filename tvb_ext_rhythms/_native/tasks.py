@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,33 @@ import numpy as np
 from tvb_ext_rhythms._graph.tracing import Graph
 from tvb_ext_rhythms._native.program import Array, PerStep, Port, program_of
 from tvb_ext_rhythms._native.routine import Task
-from tvb_ext_rhythms._system.dynamics import DELAYED, RECEIVED, TIME, VARIABLE, Dynamics, named
-from tvb_ext_rhythms._system.schemes import DRAW, LEVEL, NOISE_KEY, Plan, step_of
+from tvb_ext_rhythms._system.dynamics import DELAYED, POLARISATION, RECEIVED, TIME, VARIABLE, named
+from tvb_ext_rhythms._system.schemes import (
+    DRAW,
+    LEVEL,
+    LOOP,
+    NOISE_KEY,
+    SCHEDULED,
+    SCHEDULED_NEXT,
+    Plan,
+    scheduled,
+    step_of,
+)
 
-# The columns of the table that has a row for each step.
-TIME_COLUMN, KEY_COLUMN, FIRST_LEVEL_COLUMN = range(3)
+
+def columns(plan: Plan) -> list[Hashable]:
+    """Return the inputs that all regions share, as the columns of a table with a row per step.
+
+    It ends in the closed loops' outputs, and then in whether each was triggered.
+    """
+    counts = {
+        LEVEL: plan.n_levels,
+        SCHEDULED: plan.n_scheduled,
+        SCHEDULED_NEXT: plan.n_scheduled,
+        LOOP: plan.n_loops,
+        "triggered": plan.n_loops,
+    }
+    return [TIME, NOISE_KEY, *((kind, k) for kind, count in counts.items() for k in range(count))]
 
 
 @functools.lru_cache(maxsize=64)
@@ -34,10 +57,9 @@ def stepping(plan: Plan) -> Task:
         (None, functools.reduce(np.add, (a * b for a, b in pairs))),
     ]
     sources = {
-        TIME: PerStep(TIME_COLUMN),
-        NOISE_KEY: PerStep(KEY_COLUMN),
-        **named(LEVEL, (PerStep(FIRST_LEVEL_COLUMN + k) for k in range(plan.n_waveforms))),
-        **named(VARIABLE, range(len(state))),
+        **{name: PerStep(column) for column, name in enumerate(columns(plan))},
+        **named(VARIABLE, range(len(dynamics.rates))),
+        POLARISATION: len(dynamics.rates),
         **named(RECEIVED, _ports(Array.RECEIVED, len(sent), interleaved=len(sent))),
         **named(DELAYED, _ports(Array.DELAYED, len(dynamics.delays), single=True)),
         **named(DRAW, _ports(Array.DRAWS, len(plan.noisy))),
@@ -45,12 +67,17 @@ def stepping(plan: Plan) -> Task:
     return Task(*program_of(graph, stores), tuple(sources.items()), len(state))
 
 
-def sending(dynamics: Dynamics) -> Task:
+@functools.lru_cache(maxsize=64)
+def sending(plan: Plan) -> Task:
     """Return the task of finding what regions sent from one step of their history."""
+    dynamics, graph = plan.dynamics, Graph()
+    sent = graph.replay(dynamics.nodes, dynamics.sent, scheduled(graph, plan.schedules, SCHEDULED))
     history = _ports(Array.HISTORY, len(dynamics.coupled), single=True)
-    sources = zip(((VARIABLE, k) for k in dynamics.coupled), history, strict=True)
-    stores = _to(Array.SENT, dynamics.sent, single=True)
-    return Task(dynamics.nodes, tuple(stores), tuple(sources), 0)
+    sources = {
+        **dict(zip(((VARIABLE, k) for k in dynamics.coupled), history, strict=True)),
+        **named(SCHEDULED, map(PerStep, range(plan.n_scheduled))),
+    }
+    return Task(*program_of(graph, _to(Array.SENT, sent, single=True)), tuple(sources.items()), 0)
 
 
 def _ports(array: Array, count: int, **layout: Any) -> list[Port]:

@@ -156,6 +156,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "standard_normal": _standard_normal,
     "ndtr": lambda x: erfc(x * -math.sqrt(0.5)) * 0.5,
     "expit": expit,
+    "exprel": lambda x: np.where(x == 0, 1.0, np.expm1(x) / x),
     "square": lambda x: x * x,
     "reciprocal": lambda x: 1 / x,
     "positive": lambda x: x,

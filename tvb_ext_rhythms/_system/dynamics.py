@@ -8,6 +8,8 @@ from tvb_ext_rhythms._graph.nodes import Formula, Node
 # The names of the graph's inputs. The last five come in numbers, and are named by `named`.
 TIME = "time"
 STIMULUS = "stimulus"
+POLARISATION = "polarisation"
+POLARISATION_SLOPE = "polarisation slope"
 VARIABLE = "variable"
 DELAYED = "delayed"  # a variable of the same region, some time ago
 SOURCE = "source"  # what the source of an edge sent, one delay ago

@@ -24,12 +24,18 @@ class Inputs:
         The time at the start of the step (ms).
     delayed : callable
         ``delayed("u", tau)`` is the region's own variable ``u`` as it was `tau` ms ago.
+    polarisation : array
+        How far a field has shifted the membrane potential of the excitatory cells (mV).
+    polarisation_slope : array
+        How fast that shift changes (mV/ms), for a model that moves a variable along with it.
     """
 
     network: Value
     stimulus: Value
     time: Value
     delayed: Callable[[str, Value], Value]
+    polarisation: Value = 0.0
+    polarisation_slope: Value = 0.0
 
 
 def read_only(values: Value) -> Value:

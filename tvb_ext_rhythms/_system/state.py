@@ -26,6 +26,10 @@ class State:
     sent : array, shape (n_time, n_channels, n_regions)
         A ring like it, of what the regions sent. A signal on its way keeps the value with which it
         left, whatever parameters change meanwhile.
+    polarisation : array, shape (n_regions,)
+        How far a field has shifted the membranes (mV).
+    loops : dict
+        What each closed loop remembers. Entries are replaced, never changed.
     memories : list of Memory
         Those of the noise and the monitors.
     """
@@ -34,6 +38,8 @@ class State:
     variables: NDArray[np.float64]
     history: NDArray[np.float32]
     sent: NDArray[np.float32]
+    polarisation: NDArray[np.float64]
+    loops: dict[Any, Any]
     memories: Sequence[Memory] = ()
 
     def save(self, n_steps: int) -> Restore:
@@ -41,11 +47,15 @@ class State:
         step, variables = self.step, self.variables.copy()
         rows = ring_rows(len(self.history), step + 1, n_steps)
         history, sent = self.history[rows].copy(), self.sent[rows].copy()
+        polarisation, loops = self.polarisation.copy(), self.loops.copy()
         others = [save(step, n_steps) for save in self.memories]
 
         def restore() -> None:
             self.step, self.variables[:] = step, variables
             self.history[rows], self.sent[rows] = history, sent
+            self.polarisation[:] = polarisation
+            self.loops.clear()
+            self.loops.update(loops)
             for restore_other in others:
                 restore_other()
 

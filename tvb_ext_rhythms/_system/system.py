@@ -1,5 +1,7 @@
 """All that decides how a run goes on from a given state."""
 
+import functools
+import operator
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple, Protocol
 
@@ -49,14 +51,59 @@ class Noise(Protocol):
         """Return the mean and the variance that it adds per ms to a state of (variable, region)."""
 
 
-class Stimulus(NamedTuple):
-    """A sum of waveforms, each with a weight for each region."""
+class Loop(NamedTuple):
+    """A closed loop. Times are in steps."""
 
-    weights: Array  # (waveform, region)
-    levels: Callable[[int, int], Array]  # from the steps done and to come: (waveform, step)
-    steady: tuple[bool, ...]  # which of the waveforms are constants that never end
+    # Give the cosine of the phase; or play at each crossing of the threshold; or at each phase.
+    rule: Literal["follow", "crossing", "phase"]
+    signal: int  # which of the recorded signals it listens to
+    lead: Array  # with what weight in each region
+    band: tuple[float, float] | None  # Hz
+    latency: int
+    active: tuple[float, float]
+    phase: float = 0.0
+    threshold: float = 0.0
+    falling: bool = False
+    refractory: int = 0
+    played: Array = np.zeros(0)
+
+
+class Term(NamedTuple):
+    """The course of one term of a stimulus."""
+
+    # ("level", k), ("loop", k), or "+" or "*" followed by more of these.
+    expression: tuple[Any, ...]
+    polarises: bool = False  # it is a membrane's steady shift (mV), not the model's own stimulus
+    steady: bool = False  # it is a constant that never ends
+
+    def value(self, levels: Any, outputs: Any) -> Any:
+        """Return it from the waveforms that are fixed in advance, and the closed loops' outputs."""
+        kind, *parts = self.expression
+        if kind in ("level", "loop"):
+            return (levels if kind == "level" else outputs)[parts[0]]
+        values = (Term(part).value(levels, outputs) for part in parts)
+        return functools.reduce(operator.add if kind == "+" else operator.mul, values)
+
+
+class Stimulus(NamedTuple):
+    """A sum of terms, each with a weight for each region."""
+
+    weights: Array  # (term, region)
+    terms: tuple[Term, ...]
+    n_levels: int
+    levels: Callable[[int, int], Array]  # from the steps done and to come: (level, step)
     # It is an input of the equations, or else is added to the derivatives of these variables.
     entry: Literal["equations"] | tuple[int, ...]
+    loops: tuple[Loop, ...] = ()
+
+
+class Schedule(NamedTuple):
+    """A parameter that is `steady` plus each of some waveforms times its mask."""
+
+    name: str
+    steady: Array
+    masks: tuple[Array, ...]
+    levels: Callable[[Array, float], Array]  # from the steps' times and dt: (waveform, step)
 
 
 class Sampling(NamedTuple):
@@ -86,7 +133,9 @@ class System(NamedTuple):
     network : Network
     edges : Edges
         The network as a run uses it.
-    scheme, noise, stimulus, sampling
+    scheme, noise, stimulus, schedules, sampling
+    membrane_time_constant : float
+        Of the low-pass (ms) through which a stimulus polarises.
     """
 
     name: str
@@ -100,7 +149,9 @@ class System(NamedTuple):
     scheme: Scheme
     noise: Noise | None
     stimulus: Stimulus | None
+    schedules: tuple[Schedule, ...]
     sampling: Sampling
+    membrane_time_constant: float
 
     def with_parameters(self, changed: Mapping[Any, Array]) -> "System":
         """Return the same System with other values of some parameters."""

@@ -8,10 +8,11 @@ import numpy as np
 from tvb.datatypes.equations import Equation
 
 from tvb_ext_rhythms._system.system import Array
+from tvb_ext_rhythms._tvb.parts import COUPLING
+from tvb_ext_rhythms._tvb.schedules import schedules
 from tvb_ext_rhythms._utils.watch import Watch
+from tvb_ext_rhythms.stimuli.schedule import Scheduled
 
-#: What the names of the coupling's parameters begin with.
-COUPLING = "coupling."
 _PARTS = (
     *("connectivity", "integrator", "stimulus", "monitors", "history", "surface"),
     *("threads", "conduction_speed", "initial_conditions"),
@@ -44,6 +45,7 @@ class Changes:
         self._names = [name for name, _, _ in places]
         self._scopes, self._keys = [scope for _, scope, _ in places], [key for *_, key in places]
         arrays: list[Any] = list(map(dict.get, self._scopes, self._keys))
+        self._types = list(map(type, arrays))
         self._shapes = list(map(np.shape, arrays))
         self._contents = list(map(np.ndarray.tobytes, arrays))
 
@@ -51,6 +53,11 @@ class Changes:
         watch.attributes(sim, _PARTS, follow=False)
         for part in (sim.stimulus, sim.integrator):
             watch.follow(part)
+        for scope, key, array in zip(self._scopes, self._keys, arrays, strict=True):
+            if type(array) is Scheduled:
+                watch.attributes(scope, [key], follow=False)
+        for _, schedule in schedules(sim):
+            watch.follow(schedule.waveforms)
         watch.items(sim.monitors)
         for monitor in sim.monitors:
             settings = (*type(monitor).declarative_attrs, "istep", "voi", "dt", "record", "sample")
@@ -69,10 +76,9 @@ class Changes:
         if self._watch.changed() or (self._expiry and time.monotonic() > self._expiry):
             return None
         arrays: list[Any] = list(map(dict.get, self._scopes, self._keys))
-        try:
-            contents = list(map(np.ndarray.tobytes, arrays))
-        except TypeError:  # one is no array any more
+        if list(map(type, arrays)) != self._types:
             return None
+        contents = list(map(np.ndarray.tobytes, arrays))
         if contents == self._contents:
             return {}
         changed = {}
@@ -93,11 +99,11 @@ def _parameters(sim: Any) -> Iterator[tuple[str, dict[str, Any], str]]:
         for name in type(part).declarative_attrs:
             getattr(part, name, None)  # TVB stores a default when it is first read
         for key, value in vars(part).items():
-            if type(value) is np.ndarray and value.dtype == np.float64:
+            if type(value) in (np.ndarray, Scheduled) and value.dtype == np.float64:
                 yield prefix + key, vars(part), key
 
 
 def _value(array: Array) -> Array:
     # One of TVB's dense couplings holds a value per region in the shape (region, 1, 1).
     is_deep_column = array.ndim == 3 and array.size == len(array)
-    return array[..., 0].copy() if is_deep_column else array.copy()
+    return np.array(array[..., 0] if is_deep_column else array)

@@ -12,9 +12,9 @@ from tvb.simulator.simulator import Simulator
 from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._system.network import Edges
 from tvb_ext_rhythms._system.system import Array, Stimulus, System
-from tvb_ext_rhythms._tvb.changes import COUPLING
-from tvb_ext_rhythms._tvb.parts import network_of
+from tvb_ext_rhythms._tvb.parts import COUPLING, network_of
 from tvb_ext_rhythms._tvb.reader import read_noise, read_stimulus, read_system
+from tvb_ext_rhythms._tvb.schedules import at_time, schedules
 from tvb_ext_rhythms._tvb.shapes import shape_parameters
 from tvb_ext_rhythms._tvb.support import has_own_dfun
 from tvb_ext_rhythms._tvb.tracer import Tracer
@@ -33,17 +33,22 @@ _PARTS = (
 class Detached:
     """A Simulator's System and present state, with parameters that can be set.
 
+    Those that follow waveforms are fixed at their values at `time` (ms).
+
     Attributes
     ----------
     system : System
     state : array, shape (n_variables, n_regions)
+    is_scheduled : bool
+        Whether there were any such.
     """
 
-    def __init__(self, sim: Simulator) -> None:
+    def __init__(self, sim: Simulator, time: float = 0.0) -> None:
         _check_supported(sim)
         twin = _copied(sim)
+        self.is_scheduled = any(schedules(sim))
         for part in _PARTS[:4]:
-            vars(twin)[part] = _copied(getattr(sim, part))
+            vars(twin)[part] = _copied(at_time(getattr(sim, part), time, sim.integrator.dt))
         if hasattr(sim.integrator, "noise"):
             noise = vars(twin.integrator)["noise"] = _copied(sim.integrator.noise)
             noise.random_stream = copy.deepcopy(noise.random_stream)

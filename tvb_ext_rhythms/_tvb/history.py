@@ -70,7 +70,7 @@ class Ring:
 
 
 class Past:
-    """A Simulator's history, and the ring of what its regions sent, which is kept on it.
+    """A Simulator's history, and what else we keep on it of the past, until the next `configure`.
 
     What was sent is computed from the history before the first run, and again for any step that the
     user edits. To find those, a history that the user can reach has a copy of how we left it.
@@ -79,6 +79,8 @@ class Past:
     ----------
     coupled : array, shape (n_time, n_coupled_variables, n_regions, n_modes)
     sent : array, shape (n_time, n_channels, n_regions)
+    polarisation, loops
+        As in `State`.
     """
 
     def __init__(self, sim: Any) -> None:
@@ -99,9 +101,12 @@ class Past:
         reachable = type(history) is not Ring or "_handed_out" in attributes
         if n_channels and reachable and "_seen" not in attributes:
             attributes["_seen"] = self.coupled.copy()
-        for name in {"_sent", "_seen", "_unsent"} & attributes.keys():
+        if "_polarisation" not in attributes:
+            attributes.update(_polarisation=np.zeros(sim.number_of_nodes), _loops={})
+        for name in {"_sent", "_seen", "_unsent", "_polarisation"} & attributes.keys():
             attributes[name] = np.require(attributes[name], requirements=["C", "W", "E"])
         self.sent: Singles = attributes["_sent"]
+        self.polarisation, self.loops = attributes["_polarisation"], attributes["_loops"]
 
     def catch_up(self, find_sent: Callable[[NDArray[np.intp]], None]) -> bool:
         """Have what was sent computed for the rows that need it, and say whether any did."""

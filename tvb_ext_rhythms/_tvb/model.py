@@ -40,11 +40,12 @@ class WiredModel(Model):
         Row 0 of `coupling` is the network input. Outside a Simulator, as in a phase plane, there
         is no stimulus, the time is 0, and delayed variables have their present values.
         """
-        x = self._state(read_only(state_variables))
-        inputs = self._inputs(x, coupling, local_coupling)
+        model = coupling.model if isinstance(coupling, Afferent) else self
+        x = model._state(read_only(state_variables))
+        inputs = model._inputs(x, coupling, local_coupling)
         # An overflow in a sigmoid is harmless, and any other stops the run with its own message.
         with np.errstate(all="ignore"):
-            return _stack(self._derivatives(x, inputs), like=state_variables[0])
+            return _stack(model._derivatives(x, inputs), like=state_variables[0])
 
     def observe(self, state: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the `variables_of_interest` of a state."""
@@ -55,7 +56,8 @@ class WiredModel(Model):
         if not np.isscalar(local_coupling):
             network = network + local_coupling * self.output(x)
         if isinstance(coupling, Afferent):
-            return Inputs(network, coupling.stimulus, coupling.time, coupling.delayed)
+            field = coupling.polarisation, coupling.polarisation_slope
+            return Inputs(network, coupling.stimulus, coupling.time, coupling.delayed, *field)
         return Inputs(network, np.float64(0), np.float64(0), lambda name, delay: getattr(x, name))
 
     def _count_variables(self) -> None:

@@ -1,4 +1,4 @@
-"""A Connectivity as a System's network, and the variables whose past is kept."""
+"""Small readings of a Simulator's parts, which the rest of the adapter shares."""
 
 from typing import Any
 
@@ -6,6 +6,9 @@ import numpy as np
 
 from tvb_ext_rhythms._system.network import Network
 from tvb_ext_rhythms._utils.checks import check_option
+
+#: What the names of the coupling's parameters begin with.
+COUPLING = "coupling."
 
 
 def network_of(connectivity: Any) -> Network:

@@ -14,11 +14,12 @@ class _Probe:
         self.network = read_only(np.zeros((n_nodes, 1)))
         self.time = np.float64(0)
         self.delays: list[Value] = []
-        self.stimulus_was_read = False
+        self.read: set[str] = set()
 
-    @property
-    def stimulus(self) -> Value:
-        self.stimulus_was_read = True
+    def __getattr__(self, name: str) -> Value:
+        if name not in ("stimulus", "polarisation", "polarisation_slope"):
+            raise AttributeError(f"The inputs of a model's equations have no {name!r}.")
+        self.read.add(name.removesuffix("_slope"))
         return self.network
 
     def delayed(self, name: str, delay: Value) -> Value:
@@ -26,8 +27,8 @@ class _Probe:
         return self.network
 
 
-def probe(model: Any, n_nodes: int, dt: float) -> tuple[list[Value], bool]:
-    """Return the delays within a region, and whether the equations use the stimulus."""
+def probe(model: Any, n_nodes: int, dt: float) -> tuple[list[Value], set[str]]:
+    """Return the delays within a region, and which of "stimulus" and "polarisation" are used."""
     x = model._state(read_only(model.initial(dt, (1, model.nvar, n_nodes, 1))[0]))
     inputs, name = _Probe(n_nodes), type(model).__name__
     try:
@@ -45,4 +46,4 @@ def probe(model: Any, n_nodes: int, dt: float) -> tuple[list[Value], bool]:
             f"{name}.equations gives other values at each call, as if it drew random numbers or "
             "kept a count. Put noise in the integrator, and use inputs.time for the time."
         )
-    return inputs.delays, inputs.stimulus_was_read
+    return inputs.delays, inputs.read

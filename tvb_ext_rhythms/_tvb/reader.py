@@ -8,13 +8,13 @@ from tvb.simulator import integrators
 from tvb.simulator.monitors import AfferentCoupling
 
 from tvb_ext_rhythms._system.network import Edges
-from tvb_ext_rhythms._system.system import Sampling, Scheme, StateVariable, Stimulus, System
+from tvb_ext_rhythms._system.system import Sampling, Scheme, StateVariable, Stimulus, System, Term
 from tvb_ext_rhythms._tvb.noise import SimulatorNoise
 from tvb_ext_rhythms._tvb.parts import network_of
 from tvb_ext_rhythms._tvb.recorders import spacing_needed
+from tvb_ext_rhythms._tvb.schedules import read_schedules
 from tvb_ext_rhythms._tvb.stimulus import prepare_stock_stimulus
 from tvb_ext_rhythms._tvb.tracer import Tracer
-from tvb_ext_rhythms.stimuli.waveforms import Constant
 
 _ORDERS = {
     (integrators.EulerDeterministic, integrators.EulerStochastic): 1,
@@ -54,6 +54,8 @@ def read_system(sim: Any, tracer: Tracer, edges: Edges, stimulus: Stimulus | Non
         scheme=_scheme(sim.integrator),
         noise=read_noise(sim),
         stimulus=stimulus,
+        schedules=read_schedules(sim),
+        membrane_time_constant=model.membrane_time_constant,
         sampling=Sampling(
             signals=tuple(model.variables_of_interest),
             spacing=math.gcd(*map(spacing_needed, sim.monitors)) or 1,
@@ -83,12 +85,13 @@ def _scheme(integrator: Any) -> Scheme:
 def read_stimulus(sim: Any, call: range | None = None) -> Stimulus | None:
     """Return the stimulus of a Simulator, if it has any.
 
-    TVB's own waveforms have their time 0 at the start of the user's `call`, and are left out if
-    there is none.
+    TVB's own waveforms have their time 0 at the start of the user's `call`, and without one they
+    and any closed loops are left out.
     """
     if (drive := sim._rhythms_wiring.drive()) is not None:
-        steady = (type(w) is Constant and w.duration == math.inf for w in drive.waveforms)
-        return Stimulus(drive.weights, drive.values, tuple(steady), "equations")
+        loops = () if call is None else drive.loops(sim)
+        n_levels = len(drive.fixed)
+        return Stimulus(drive.weights, drive.terms, n_levels, drive.values, "equations", loops)
     if sim.stimulus is None or call is None:
         return None
     prepare_stock_stimulus(sim, range(len(call)))
@@ -99,4 +102,4 @@ def read_stimulus(sim: Any, call: range | None = None) -> Stimulus | None:
 
     weights = np.broadcast_to(np.ravel(sim.stimulus.spatial_pattern), (1, sim.number_of_nodes))
     entry = np.unique(np.arange(sim.model.nvar)[sim.model.stvar])
-    return Stimulus(weights.astype(float), levels, (False,), tuple(entry.tolist()))
+    return Stimulus(weights.astype(float), (Term(("level", 0)),), 1, levels, tuple(entry.tolist()))

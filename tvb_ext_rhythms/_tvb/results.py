@@ -14,18 +14,26 @@ from tvb.datatypes.time_series import TimeSeries, TimeSeriesRegion
 from tvb.simulator.monitors import AfferentCoupling, Bold, Projection, SpatialAverage
 
 import tvb_ext_rhythms
+from tvb_ext_rhythms._tvb.closed_loop import Delivered
 from tvb_ext_rhythms._tvb.model import WiredModel
 from tvb_ext_rhythms._tvb.recorders import reducer_of, steps_per_sample
 from tvb_ext_rhythms._utils import series as _series
 from tvb_ext_rhythms.monitors.base import BlockMonitor
+from tvb_ext_rhythms.stimuli.combined import Combination
 from tvb_ext_rhythms.stimuli.events import recorded_events, waveforms_of
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
+from tvb_ext_rhythms.stimuli.sampled import Sampled
+from tvb_ext_rhythms.stimuli.schedule import schedule_of
 
 _NOT_SETTINGS = {"gid", "random_stream", "connectivity", "surface", "state_variable_range"}
 
 
 def time_series(
-    sim: Any, monitor: Any, times: NDArray[np.float64], samples: NDArray[np.float64]
+    sim: Any,
+    monitor: Any,
+    times: NDArray[np.float64],
+    samples: NDArray[np.float64],
+    delivered: Delivered,
 ) -> TimeSeries:
     """Return the samples as the kind of TimeSeries that the monitor makes, with true rate."""
     if isinstance(monitor, SpatialAverage):  # TVB would label its averages as regions
@@ -44,6 +52,7 @@ def time_series(
     if isinstance(series, TimeSeriesRegion) or isinstance(monitor, Projection):
         series.labels_dimensions[series.labels_ordering[2]] = _series.channel_labels(series)
     series.tags.update(_provenance(sim))
+    delivered.attach(series)
     if isinstance(sim.model, WiredModel) and not isinstance(monitor, Projection | Bold):
         units = {sim.model._unit(name) for name in names}
         if len(units) == 1 and "" not in units:
@@ -79,7 +88,7 @@ def _provenance(sim: Any) -> dict[str, str]:
 
 def _described(value: Any) -> Any:
     """Return a setting in terms that JSON can hold."""
-    if isinstance(value, Stimulus):
+    if isinstance(value, Stimulus | Combination | Sampled) or schedule_of(value):
         return repr(value)
     if isinstance(value, HasTraits):
         names = [name for name in type(value).declarative_attrs if name not in _NOT_SETTINGS]

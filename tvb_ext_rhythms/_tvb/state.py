@@ -30,7 +30,8 @@ def state_of(sim: Any, past: Past | None = None) -> State:
     for monitor in sim.monitors:
         if not is_library(type(monitor)) or _has_memory(monitor):
             memories.append(functools.partial(_save_monitor, monitor))
-    return State(sim.current_step, sim.current_state, past.coupled, past.sent, memories)
+    arrays = sim.current_state, past.coupled, past.sent, past.polarisation
+    return State(sim.current_step, *arrays, past.loops, memories)
 
 
 def bookmark(sim: Any) -> Restore:

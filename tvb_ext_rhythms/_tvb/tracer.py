@@ -14,8 +14,8 @@ from tvb_ext_rhythms._system import dynamics as names
 from tvb_ext_rhythms._system.dynamics import Dynamics
 from tvb_ext_rhythms._system.inputs import Inputs, Value, read_only
 from tvb_ext_rhythms._system.system import Array
-from tvb_ext_rhythms._tvb.changes import COUPLING, parameter_values, watch_equations
-from tvb_ext_rhythms._tvb.parts import coupled_row
+from tvb_ext_rhythms._tvb.changes import parameter_values, watch_equations
+from tvb_ext_rhythms._tvb.parts import COUPLING, coupled_row
 
 # From the name and the shape of an input, what the equations are given for it.
 Supply = Callable[[Hashable, tuple[int, ...]], Value]
@@ -70,6 +70,12 @@ class Tracer:
         """The parameters whose values the code has taken out of the graph."""
         taken = (used for used, each in self._assumptions if each.question is contents)
         return frozenset().union(*taken)
+
+    @property
+    def asked_about(self) -> frozenset[Any]:
+        """The parameters on whose values the trace depends, as through an ``if``."""
+        asked = (used for used, each in self._assumptions if each.question is not np.shape)
+        return frozenset().union(*asked)
 
     def _holds(self, values: dict[str, Array]) -> bool:
         return (
@@ -167,7 +173,8 @@ class Tracer:
             return [supply((names.VARIABLE, int(row)), (n, 1)) for row in rows]
 
         time, stimulus = supply(names.TIME, ()), supply(names.STIMULUS, (n, 1))
-        inputs = Inputs(copy.copy(network), stimulus, time, delayed)
+        field = (supply(name, (n, 1)) for name in (names.POLARISATION, names.POLARISATION_SLOPE))
+        inputs = Inputs(copy.copy(network), stimulus, time, delayed, *field)
         rates = model._derivatives(model._state(state()), inputs)
         signals = dict(zip(model.state_variables, state(), strict=True))
         try:

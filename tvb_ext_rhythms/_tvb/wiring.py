@@ -22,6 +22,7 @@ from tvb_ext_rhythms._tvb.history import Ring, portable
 from tvb_ext_rhythms._tvb.history_size import check_own_delay, check_tracts, forget_absent_edges
 from tvb_ext_rhythms._tvb.parts import network_of
 from tvb_ext_rhythms._tvb.probing import probe
+from tvb_ext_rhythms._tvb.schedules import at_their_highest, schedules
 from tvb_ext_rhythms._tvb.shapes import shape_parameters, shape_state
 from tvb_ext_rhythms._tvb.sharing import claim_integrator, claim_monitors
 from tvb_ext_rhythms._tvb.stimulus import Drive, resolve_drive
@@ -48,6 +49,11 @@ def check_ready(sim: Any) -> None:
         sim._rhythms_wiring.start_run()
     elif hasattr(sim.model, "_sent"):
         raise RuntimeError("The model has changed. Call the Simulator's configure().")
+    elif any(schedules(sim)):
+        raise ValueError(
+            f"A coupling can follow a waveform on this package's models, not on TVB's "
+            f"{type(sim.model).__name__}. Change its value while iterating instead."
+        )
     else:
         configured.check_monitors(sim)
         shape_state(sim)
@@ -73,7 +79,10 @@ class Wiring:
         self.edges = Edges.of(network_of(connectivity), self.dt)
         self._configured = configured.fixed_settings(sim)
         shape_parameters(sim)
-        self._own_delays, self._uses_stimulus = probe(model, sim.number_of_nodes, self.dt)
+        self._own_delays, used = probe(
+            at_their_highest(model, self.dt), sim.number_of_nodes, self.dt
+        )
+        self._uses_stimulus = "stimulus" in used
 
     def install(self) -> None:
         """Prepare the Simulator's parts and replace its methods. The clock starts again from 0."""
@@ -115,13 +124,13 @@ class Wiring:
     def drive(self) -> Drive | None:
         """Return the stimulus as it is now, if it is one that enters the model's equations."""
         drive = resolve_drive(self.sim)
-        if drive is not None and not self._uses_stimulus:  # perhaps an option has changed since
-            self._uses_stimulus = probe(self.model, self.sim.number_of_nodes, self.dt)[1]
-        if drive is not None and not self._uses_stimulus:
-            raise ValueError(
-                f"{type(self.model).__name__}.equations never uses inputs.stimulus, so the "
-                "stimulus would have no effect. Add it to the equation where it should enter."
-            )
+        for name in drive.inputs if drive else ():
+            is_known = name == "stimulus" and self._uses_stimulus
+            if not (is_known or name in probe(self.model, self.sim.number_of_nodes, self.dt)[1]):
+                raise ValueError(
+                    f"{type(self.model).__name__}.equations never uses inputs.{name}, so the "
+                    "stimulus would have no effect. Add it to the equation where it should enter."
+                )
         return drive
 
     def __getstate__(self) -> dict[str, Any]:
@@ -201,6 +210,8 @@ class Wiring:
             for name in (*_REPLACED, "run", "_rhythms_wiring"):
                 vars(sim).pop(name, None)
         type(sim)._configure_monitors(sim)
+        if sim.model is self.model and (drive := self.drive()) is not None:
+            drive.loops(sim)  # so that an unknown source is refused now
         configured.note_monitors(sim)
 
     def _run(self, **arguments: Any) -> Any:
@@ -228,6 +239,10 @@ class Wiring:
 
     def _monitor_output(self, step: int, state: Any, afferent: Any) -> Any:
         assert self._call is not None
-        output = type(self.sim)._loop_monitor_output(self.sim, step, state, afferent)
+        try:
+            vars(self.sim)["model"] = afferent.model  # with this moment's parameters
+            output = type(self.sim)._loop_monitor_output(self.sim, step, state, afferent)
+        finally:
+            vars(self.sim)["model"] = self.model
         self._call.end_step(step, state, paused=output is not None)
         return output

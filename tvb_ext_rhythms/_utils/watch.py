@@ -119,7 +119,9 @@ class Watch:
 
     def _object(self, value: Any) -> None:
         kind = type(value)
-        if _package(kind.__module__) in _OURS:
+        if hasattr(kind, "on_steps"):  # a waveform, which holds nothing but settings
+            self.instance(value)
+        elif _package(kind.__module__) in _OURS:
             # Its settings, and not the working state that a run keeps on it.
             names = getattr(kind, "declarative_attrs", getattr(kind, "__dataclass_fields__", ()))
             if names:

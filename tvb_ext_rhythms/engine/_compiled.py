@@ -3,14 +3,19 @@
 from typing import Any
 
 import numpy as np
+from tvb.simulator.models.base import Model
 
+from tvb_ext_rhythms._graph.nodes import leaves
 from tvb_ext_rhythms._graph.tracing import NotTraceable
 from tvb_ext_rhythms._native.integrator import Chunk, CompiledIntegrator, Diverged
 from tvb_ext_rhythms._native.program import NotCompilable
+from tvb_ext_rhythms._system.system import System
 from tvb_ext_rhythms._tvb.changes import Changes
+from tvb_ext_rhythms._tvb.closed_loop import note_delivered
 from tvb_ext_rhythms._tvb.history import Past
 from tvb_ext_rhythms._tvb.reader import read_stimulus, read_system
 from tvb_ext_rhythms._tvb.recorders import Recorder
+from tvb_ext_rhythms._tvb.schedules import preview
 from tvb_ext_rhythms._tvb.shapes import shape_state
 from tvb_ext_rhythms._tvb.state import state_of
 from tvb_ext_rhythms._tvb.support import obstacle
@@ -52,6 +57,8 @@ class CompiledRun:
             raise NotCompilable(str(error)) from error
         if not set(system.sampling.signals) <= dict(system.dynamics.signals).keys():
             raise NotCompilable(self._tracer.untraced)
+        self._check_schedules(system)
+        preview(sim, range(sim.current_step, call.stop))
         self._system, self._past = system, Past(sim)
         self._state = state_of(sim, self._past)
         self._integrator.prepare(
@@ -78,6 +85,8 @@ class CompiledRun:
                 restore()
                 chunk = integrator.advance(state, diverged.step - start)
             samples = self._record(chunk)
+            if chunk.loops is not None:
+                note_delivered(sim, chunk.loops)
             self._past.note_steps(start + 1, state.step - start)
             sim.current_step = state.step
         except BaseException:
@@ -119,6 +128,18 @@ class CompiledRun:
             state.variables = sim.current_state
         self._past.catch_up(self._find_sent)
         return True
+
+    def _check_schedules(self, system: System) -> None:
+        if not system.schedules:
+            return
+        dynamics, model = system.dynamics, self._sim.model
+        derives = type(model).update_derived_parameters is not Model.update_derived_parameters
+        delays = leaves(dynamics.nodes, [length for _, length in dynamics.delays])
+        for name, *_ in system.schedules:
+            if name in delays:
+                raise NotCompilable(f"the delay {name} follows a waveform")
+            if name in self._tracer.asked_about or (derives and name in vars(model)):
+                raise NotCompilable(f"{name} follows a waveform, and the model reads its value")
 
     def _find_sent(self, rows: Any) -> None:
         self._integrator.find_sent(self._state, rows)

@@ -6,6 +6,7 @@ import numpy as np
 from tvb.simulator.monitors import ProgressLogger
 from tvb.simulator.simulator import Simulator
 
+from tvb_ext_rhythms._tvb.closed_loop import Delivered
 from tvb_ext_rhythms._tvb.history_size import check_tracts
 from tvb_ext_rhythms._tvb.recorders import due_steps
 from tvb_ext_rhythms._tvb.recording import Recording, check_periods
@@ -39,7 +40,9 @@ def simulate(sim: Simulator, duration: float, discard: float = 0, *, progress: b
     -------
     TimeSeries | tuple of TimeSeries
         One per monitor, with data of shape (time, variable, region, mode). `sample_period` is the
-        true spacing, and `tags` holds the seed, the parameters and the versions.
+        true spacing, and `tags` holds the seed, the parameters and the versions. After a closed
+        loop, ``tags["triggers"]`` lists the trigger times (ms) as JSON, and `delivered` holds a
+        `stimuli.Sampled` for each loop, with the values that it gave during this call.
 
     Raises
     ------
@@ -65,10 +68,11 @@ def simulate(sim: Simulator, duration: float, discard: float = 0, *, progress: b
     _check_sampled(sim, n_discarded, n_recorded)
     recording = Recording(sim, sim.current_step + n_discarded, n_recorded)
     check_length("duration", duration, sim.integrator.dt)
-    _record(sim, recording, n_discarded, n_steps, progress)
+    with (delivered := Delivered(sim)).recording():
+        _record(sim, recording, n_discarded, n_steps, progress)
 
     results = [
-        time_series(sim, monitor, times, samples)
+        time_series(sim, monitor, times, samples, delivered)
         for monitor, (times, samples) in zip(sim.monitors, recording.arrays(), strict=True)
         if samples.ndim > 1
     ]

@@ -1,8 +1,10 @@
 """Transcranial electrical stimulation: a field on the cortex times a waveform."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from tvb.datatypes.connectivity import Connectivity
@@ -18,18 +20,23 @@ from tvb_ext_rhythms.head._montage import Montage
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
 from tvb_ext_rhythms.stimuli.waveforms import Waveform
 
+_NO_GAIN = float("1")  # an object of its own, to tell the default from a gain of 1 that was given
+_TOO_FAST_FOR_GAIN = 1000.0  # Hz
+
 
 def tes(
     montage: Mapping[str, float],
     waveform: Waveform,
     *,
-    gain: float = 1.0,
+    gain: float = _NO_GAIN,
+    polarisation: float | None = None,
     head: Head | None = None,
 ) -> Stimulus:
     """Make a stimulus from currents at scalp electrodes.
 
-    Each region gets ``gain * field * waveform(t)``, with the field (V/m) from
-    `Head.regional_field`. Regions are found by name when the stimulus meets a connectivity.
+    Each region gets ``field * waveform(t)`` times `polarisation` or `gain`, with the field (V/m)
+    from `Head.regional_field`.
+    Regions are found by name when the stimulus meets a connectivity.
     Add stimuli for several frequencies or phases at once.
 
     Parameters
@@ -40,7 +47,12 @@ def tes(
         `stimuli.Constant` for tDCS, `stimuli.Sine` for tACS, `stimuli.BandNoise` for tRNS.
     gain : float
         The model's `stimulus_unit` per V/m. For `models.WendlingTCS` this is the paper's Lambda,
-        in mV per V/m. `explore.calibrate_gain` finds it from a measured effect.
+        in mV per V/m. `explore.calibrate_gain` finds it from a measured effect. No membrane is
+        modelled, so a kilohertz field acts as strongly as a slow one.
+    polarisation : float, optional
+        In place of `gain`: the steady shift of the excitatory cells' membrane potential, in mV per
+        V/m, which means the same on every model. It acts through a low-pass with the model's
+        `membrane_time_constant`, 10 ms.
     head : Head, optional
         The default is `head_for(connectivity)`.
 
@@ -57,10 +69,16 @@ def tes(
     currents = check_head(head)._currents(checked)
     field = _MontageField(checked, currents, head)
     vars(field)["chooses_head"] = True
-    return Stimulus(waveform, amplitude=field) * check_number("gain", gain)
+    return _dosed(field, waveform, gain, polarisation)
 
 
-def tes_from_field(field: RegionValues, waveform: Waveform, *, gain: float = 1.0) -> Stimulus:
+def tes_from_field(
+    field: RegionValues,
+    waveform: Waveform,
+    *,
+    gain: float = _NO_GAIN,
+    polarisation: float | None = None,
+) -> Stimulus:
     """Make a stimulus from a field that SimNIBS or another solver has computed.
 
     Parameters
@@ -69,18 +87,32 @@ def tes_from_field(field: RegionValues, waveform: Waveform, *, gain: float = 1.0
         Each region's mean normal field (V/m), positive inward, as `regional_means` gives it from
         values per vertex. Labels are matched in any order, Desikan-Killiany names in any usual
         spelling, and must cover every cortical region. An array is in the connectivity's order.
-    waveform, gain
+    waveform, gain, polarisation
         As in `tes`.
 
     Returns
     -------
     Stimulus
     """
-    factor = check_number("gain", gain)
     if (by_label := as_mapping(field)) is None:
-        return Stimulus(waveform, amplitude=finite_array("field", field)) * factor
+        return _dosed(finite_array("field", field), waveform, gain, polarisation)
     values = finite_array("field", list(by_label.values()))
-    return Stimulus(waveform, amplitude=_GivenField(list(map(str, by_label)), values)) * factor
+    return _dosed(_GivenField(list(map(str, by_label)), values), waveform, gain, polarisation)
+
+
+def _dosed(field: Any, waveform: Waveform, gain: float, polarisation: float | None) -> Stimulus:
+    stimulus = Stimulus(waveform, amplitude=field, polarises=polarisation is not None)
+    if polarisation is not None:
+        if gain is not _NO_GAIN:
+            raise TypeError("Give either gain or polarisation: each says how strong a field is.")
+        return stimulus * check_number("polarisation", polarisation)
+    if waveform.highest_frequency >= _TOO_FAST_FOR_GAIN:
+        warnings.warn(
+            f"The field reaches {waveform.highest_frequency:g} Hz, and with gain= no membrane is "
+            "modelled, so it acts as strongly as a slow field. Use polarisation=, in mV per V/m.",
+            stacklevel=3,
+        )
+    return stimulus * check_number("gain", gain)
 
 
 @picklable

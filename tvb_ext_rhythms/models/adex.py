@@ -62,6 +62,8 @@ class AdExMeanField(RhythmModel):
         W_e'    = (a_e (mu_e - E_L_e) - W_e) / tau_w_e + b_e E      and likewise W_i
         ou'     = -ou / tau_OU
 
+    A field's polarisation adds to the mean voltage of the excitatory cells.
+
     A region sends E. Noise belongs on ``ou`` alone, with ``nsig = 1``. The defaults are those of
     the authors' code, and differ from those of TVB's Zerlaut models.
 
@@ -192,7 +194,7 @@ class AdExMeanField(RhythmModel):
         return rate.reshape(np.broadcast(*values.values()).shape)
 
     def equations(self, x: Any, inputs: Inputs) -> tuple[Value, ...]:
-        p = self
+        p, shift = self, inputs.polarisation
         external = inputs.network + p.drive + p.w_noise * x.ou
         kick, to_e, to_i = {
             "derivative": (inputs.stimulus, 0.0, 0.0),
@@ -200,7 +202,7 @@ class AdExMeanField(RhythmModel):
             "transfer_e": (0.0, inputs.stimulus, 0.0),
         }[p.stimulus_entry]
         x_e, x_i = np.maximum(external + to_e, 0.0), np.maximum(external + to_i, 0.0)
-        F_e, mu_e = p._response("e", x.E, x.I, x_e, x.W_e)
+        F_e, mu_e = p._response("e", x.E, x.I, x_e, x.W_e, shift)
         F_i, mu_i = p._response("i", x.E, x.I, x_i, x.W_i)
         slow = (
             (p.a_e * (mu_e - p.E_L_e) - x.W_e) / p.tau_w_e + p.b_e * x.E,
@@ -211,7 +213,9 @@ class AdExMeanField(RhythmModel):
             return (F_e - x.E) / p.T + kick, (F_i - x.I) / p.T, *slow
 
         k = _PUBLISHED_SLIP if p.order == "published" else 1.0
-        e = _slopes(lambda dE, dI: p._response("e", x.E + dE, x.I + dI, x_e, x.W_e)[0], F_e, k)
+        e = _slopes(
+            lambda dE, dI: p._response("e", x.E + dE, x.I + dI, x_e, x.W_e, shift)[0], F_e, k
+        )
         i = _slopes(lambda dE, dI: p._response("i", x.E + dE, x.I + dI, x_i, x.W_i)[0], F_i, k)
         dE, *others = (change / p.T for change in p._second_order(x, F_e, F_i, e, i))
         return dE + kick, *others, *slow
@@ -282,8 +286,10 @@ class AdExMeanField(RhythmModel):
             times.append(p.tau_w_i)
         return min(np.min(time) for time in times)
 
-    def _response(self, cells: str, E: Value, I: Value, x: Value, W: Value) -> tuple[Value, Value]:
-        """Return the cells' rate (kHz) and mean voltage (mV)."""
+    def _response(
+        self, cells: str, E: Value, I: Value, x: Value, W: Value, shift: Value = None
+    ) -> tuple[Value, Value]:
+        """Return the cells' rate (kHz) and mean voltage (mV), which a field may `shift`."""
         p = self
         E_L, P = (p.E_L_e, p.P_e) if cells == "e" else (p.E_L_i, p.P_i)
         f_e = (E + _RATE_FLOOR) * (p.N * (1 - p.g) * p.p) + p.K_ext * x
@@ -292,6 +298,7 @@ class AdExMeanField(RhythmModel):
         R = 1 / (p.g_L + G_e + G_i)
         tau_m = p.C_m * R
         mu = (G_e * p.E_e + G_i * p.E_i + p.g_L * E_L - W) * R
+        mu = mu if shift is None else mu + shift
 
         A_e = f_e * (p.Q_e * p.tau_e * (p.E_e - mu) * R) ** 2
         A_i = f_i * (p.Q_i * p.tau_i * (p.E_i - mu) * R) ** 2

@@ -15,6 +15,7 @@ from tvb_ext_rhythms._utils.checks import SET_BY_TVB, check_option, suggestion
 from tvb_ext_rhythms._utils.display import html_table
 from tvb_ext_rhythms.models.inputs import Inputs, Value
 from tvb_ext_rhythms.models.traits import Parameter, Variable
+from tvb_ext_rhythms.stimuli.schedule import schedule_of
 
 
 class RhythmModel(WiredModel):
@@ -41,6 +42,8 @@ class RhythmModel(WiredModel):
         The unit of `Inputs.stimulus`, through which this package's waveforms enter.
     derived_units : dict of str to str
         The units of the signals in `derived`.
+    membrane_time_constant : float
+        Of the low-pass (ms) between a field and `Inputs.polarisation`. It can be set on a model.
     """
 
     variables: Mapping[str, Variable] = {}
@@ -49,6 +52,7 @@ class RhythmModel(WiredModel):
     stimulated_variable: str = ""
     stimulus_unit: str = ""
     derived_units: Mapping[str, str] = {}
+    membrane_time_constant: float = 10.0
 
     variables_of_interest = List(
         of=str, label="Variables watched by monitors", doc="State variables or derived signals."
@@ -122,6 +126,8 @@ class RhythmModel(WiredModel):
         for name in self.parameter_names:
             low, high = getattr(self, name).min(), getattr(self, name).max()
             shown = f"{low:g}" if low == high else f"{low:g} to {high:g} by region"
+            if schedule := schedule_of(getattr(self, name)):
+                shown = repr(schedule)
             rows.append((name, shown, getattr(type(self), name).doc))
         return html_table(type(self).__name__, rows)
 
@@ -130,7 +136,9 @@ class RhythmModel(WiredModel):
             f"{name}={value.item():g}" if value.size == 1 else f"{name} per region"
             for name in self.parameter_names
             if np.any((value := getattr(self, name)) != getattr(type(self), name).default)
+            and not schedule_of(value)
         ]
+        changed += [f"{name} in time" for name, value in vars(self).items() if schedule_of(value)]
         return f"<{type(self).__name__} | {', '.join(changed) or 'default parameters'}>"
 
     def _lay_out(self) -> None:

@@ -12,6 +12,9 @@ from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.models.inputs import Inputs, Value
 from tvb_ext_rhythms.models.traits import Parameter, Variable
 
+# Our convention, as u_e has no unit: the default sigmoid is then as steep as Jansen and Rit's.
+_PER_MILLIVOLT = 0.56 / 20
+
 
 class CTWC(RhythmModel):
     """Corticothalamic Wilson-Cowan model: alpha at rest, gamma under thalamic drive.
@@ -26,6 +29,8 @@ class CTWC(RhythmModel):
 
     A region sends F(u_e), and Q is the network input. The stimulus P is in the units of u_e, the
     MEG proxy. The rates follow the authors' code, in which the paper's a_p are per 10 ms.
+
+    A field's polarisation adds to P at 0.028 per mV, which is our convention and not the paper's.
 
     Griffiths JD, McIntosh AR, Lefebvre J (2020), doi:10.3389/fncom.2020.575143.
     """
@@ -91,7 +96,7 @@ class CTWC(RhythmModel):
         cortex = F(past("u_e", p.tau_ct))
         relay = F(past("u_s", p.tau_ct))
         F_e, F_i = F(x.u_e), F(x.u_i)
-        Q, P = inputs.network, inputs.stimulus
+        Q, P = inputs.network, inputs.stimulus + _PER_MILLIVOLT * inputs.polarisation
         return (
             p.a_e * (-x.u_e + p.w_ee * F_e + p.w_ie * F_i + p.w_se * relay + p.i_e + Q + P),
             p.a_i * (-x.u_i + p.w_ei * F_e + p.w_ii * F_i + p.w_si * relay + p.i_i),

@@ -25,6 +25,8 @@ class ThalamicJansenRit(RhythmModel):
     The network input c and the stimulus P add to the mean input p, in pulses per ms. The paper
     analyses y0; the customary EEG proxy can be recorded as "y1 - y2".
 
+    A field's polarisation shifts y1, and so the pyramidal cells' potential, past the synapse.
+
     Cabrera-Álvarez J, Doorn N, Maestú F, Susi G (2023), doi:10.1371/journal.pcbi.1011007.
     """
 
@@ -62,12 +64,13 @@ class ThalamicJansenRit(RhythmModel):
         y0, y1, y2, y3, y4, y5 = x
         A, B, a, b, S = self.A, self.B, self.a, self.b, self._rate
         afferent = self.p + inputs.network + inputs.stimulus
+        synaptic = y1 - inputs.polarisation
         return (
             y3,
-            y4,
+            y4 + inputs.polarisation_slope,
             y5,
             A * a * S(y1 - y2) - 2 * a * y3 - a**2 * y0,
-            A * a * (afferent + self.C2 * S(self.C1 * y0)) - 2 * a * y4 - a**2 * y1,
+            A * a * (afferent + self.C2 * S(self.C1 * y0)) - 2 * a * y4 - a**2 * synaptic,
             B * b * self.C4 * S(self.C3 * y0) - 2 * b * y5 - b**2 * y2,
         )
 

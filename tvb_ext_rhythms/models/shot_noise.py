@@ -30,7 +30,7 @@ class ShotNoiseUnit(RhythmModel):
 
     With ``f(u) = 1 / (1 + exp(-beta u))``::
 
-        u' = alpha (-u + network + stimulus)
+        u' = alpha (-u + network + stimulus + polarisation)
 
     A unit sends f(u). The network input and the stimulus are in mV. The paper's input is a
     `noise.ShotNoise` on u, and its signal is the mean of u over the units of `random_network`.
@@ -89,7 +89,7 @@ class ShotNoiseUnit(RhythmModel):
         )
 
     def equations(self, x: Any, inputs: Inputs) -> tuple[Value]:
-        return (self.alpha * (-x.u + inputs.network + inputs.stimulus),)
+        return (self.alpha * (-x.u + inputs.network + inputs.stimulus + inputs.polarisation),)
 
     def output(self, x: Any) -> Value:
         return expit(self.beta * x.u)
@@ -103,7 +103,7 @@ class ShotNoiseMeanField(RhythmModel):
 
     Spikes of size S at `rate` give each unit the variance ``s2 = S^2 rate / 2``::
 
-        U' = alpha (-U + network + S rate + stimulus)
+        U' = alpha (-U + network + S rate + stimulus + polarisation)
 
     A region sends F(U), the `response_function` at that variance. The paper's mean field is one
     region connected to itself, so that the network input is ``K F(U(t - tau))``.
@@ -159,11 +159,11 @@ class ShotNoiseMeanField(RhythmModel):
         return self._response(finite_array("U", U), self._steady_variance())
 
     def equations(self, x: Any, inputs: Inputs) -> tuple[Value, ...]:
-        p = self
+        p, leak = self, inputs.polarisation - x.U
         if p.stimulus_entry == "mean":
-            return (p.alpha * (-x.U + inputs.network + p.S * p.rate + inputs.stimulus),)
+            return (p.alpha * (leak + inputs.network + p.S * p.rate + inputs.stimulus),)
         S = p.S + inputs.stimulus
-        return p.alpha * (-x.U + inputs.network + S * p.rate), p.alpha * (S * S * p.rate - 2 * x.s2)
+        return p.alpha * (leak + inputs.network + S * p.rate), p.alpha * (S * S * p.rate - 2 * x.s2)
 
     def output(self, x: Any) -> Value:
         steady = self.stimulus_entry == "mean"

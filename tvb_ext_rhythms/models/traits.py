@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from tvb.basic.neotraits.api import NArray, Range
 
 from tvb_ext_rhythms._utils.checks import as_mapping, check_number, finite_array
+from tvb_ext_rhythms.stimuli.schedule import Scheduled, holds_waveform, schedule_of
+from tvb_ext_rhythms.stimuli.waveforms import Waveform
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Variable:
 
 class Parameter(NArray):
     """A model parameter: a TVB trait that takes one number, or one per region.
+
+    A waveform may stand for any of these numbers, and the parameter then follows it within a run.
 
     Parameters
     ----------
@@ -83,6 +87,11 @@ class Parameter(NArray):
         name = self.field_name
         if isinstance(value, float):  # the quick way, for loops that set it at every sample
             return np.array([check_number(name, value, above=self.above, at_least=self.at_least)])
+        if schedule := schedule_of(value):
+            value = schedule.values
+        if holds_waveform(value):
+            values = [value] if isinstance(value, Waveform) else list(value)
+            return Scheduled(name, values, self.above, self.at_least)
         if as_mapping(value) is not None:
             raise TypeError(
                 f"A model does not know the regions' labels, so {name} must be a number or an "

@@ -10,6 +10,7 @@ from tvb_ext_rhythms._tvb.review import late_peaks, may_be_silent, warn_if_silen
 from tvb_ext_rhythms.models.base import RhythmModel
 from tvb_ext_rhythms.models.inputs import Inputs, Value
 from tvb_ext_rhythms.models.traits import Parameter, Variable
+from tvb_ext_rhythms.stimuli.schedule import schedule_of
 
 
 class WendlingTCS(RhythmModel):
@@ -26,6 +27,7 @@ class WendlingTCS(RhythmModel):
 
     The stimulus is v_tcs (mV). A region sends the rate of v_P, c is the network input (1/ms), and
     v_P, which is recorded, is the source of the EEG. Neither includes v_tcs itself.
+    A field's polarisation adds to v_P where v_tcs does, in u_P alone.
 
     The paper gives its parameters but no equations, so this is a reconstruction. The inputs m_P
     and m_S and the shape of the pulse are our choices.
@@ -47,6 +49,7 @@ class WendlingTCS(RhythmModel):
     recorded_variables = ("v_P",)
     stimulated_variable = "z_X"
     stimulus_unit = "mV"
+    _pulse_is_scheduled = False
     derived_units = {"v_P": "mV", "v_F": "mV", "v_S": "mV"}
     _tracts_excite = True
 
@@ -84,7 +87,7 @@ class WendlingTCS(RhythmModel):
 
     def equations(self, x: Any, inputs: Inputs) -> tuple[Value, ...]:
         p, v, v_tcs = self, self.derived(x), inputs.stimulus
-        u_P = self._rate(v["v_P"] + p.gain_P * v_tcs, p.v0_P)
+        u_P = self._rate(v["v_P"] + p.gain_P * v_tcs + inputs.polarisation, p.v0_P)
         u_F = self._rate(v["v_F"] + p.gain_F * v_tcs, p.v0_F)
         u_S = self._rate(v["v_S"] + p.gain_S * v_tcs, p.v0_S)
         u_X = p.m_P + inputs.network + self._pulse(inputs.time)
@@ -133,11 +136,17 @@ class WendlingTCS(RhythmModel):
         rates = (self.a1, self.a2, self.b1, self.b2, self.g1, self.g2)
         return (0.2 if euler else 0.8) / max(np.max(rate) for rate in rates)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name == "pulse_height":  # which is 0 in most runs, and then costs nothing
+            if (is_scheduled := bool(schedule_of(self.pulse_height))) != self._pulse_is_scheduled:
+                self._pulse_is_scheduled = is_scheduled
+
     def _rate(self, v: Value, v0: Value) -> Value:
         return self.e0 * expit(self.r * (v - v0))
 
     def _pulse(self, time: Value) -> Value:
-        if not np.any(self.pulse_height):
+        if not (self._pulse_is_scheduled or np.any(self.pulse_height)):
             return 0.0
         elapsed = time % self.pulse_period
         remaining = 2 * self.pulse_ramp + self.pulse_flat - elapsed

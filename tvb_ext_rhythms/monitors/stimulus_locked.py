@@ -15,6 +15,7 @@ from tvb_ext_rhythms._utils import series as _series
 from tvb_ext_rhythms._utils.checks import check_number, finite_array
 from tvb_ext_rhythms._utils.limits import MOST_STEPS, check_at_most, check_memory
 from tvb_ext_rhythms.monitors.base import Block, BlockMonitor, Samples
+from tvb_ext_rhythms.stimuli.closed_loop import Triggered, closed_loops
 
 Steps = NDArray[np.int64]
 
@@ -30,7 +31,8 @@ class StimulusLocked(BlockMonitor):
     Parameters
     ----------
     onsets : array | None
-        The times (ms) to lock to, each rounded to a step. None is every pulse of the stimulus.
+        The times (ms) to lock to, each rounded to a step. None is every pulse of the stimulus,
+        or with `stimuli.Triggered` every trigger. Triggers are rounded to a multiple of `period`.
     window : (float, float)
         Start and end (ms) around each onset; the end is left out.
     period : float
@@ -39,6 +41,8 @@ class StimulusLocked(BlockMonitor):
 
     onsets = NArray(required=False, label="Onsets (ms)", doc="By default, the stimulus's pulses.")
     window = NArray(default=np.array([-400.0, 300.0]), label="Window (ms)", doc="Start and end.")
+
+    _awaits_triggers = False
 
     def __init__(self, **traits: Any) -> None:
         for name in ("onsets", "window"):
@@ -49,8 +53,10 @@ class StimulusLocked(BlockMonitor):
     def config_for_sim(self, simulator: Any) -> None:
         super().config_for_sim(simulator)
         self._offsets = self._steps_of_an_epoch()
+        # Triggers are not known in advance, so everything is recorded, and cut afterwards.
+        self._awaits_triggers = self._is_triggered(simulator)
         onsets = self._wanted_onsets(simulator)
-        if not len(onsets):
+        if not (len(onsets) or self._awaits_triggers):
             raise ValueError(
                 "StimulusLocked has nothing to lock to. Give it onsets, or a stimulus of Pulses."
             )
@@ -58,6 +64,8 @@ class StimulusLocked(BlockMonitor):
         self._onset_steps = np.unique(np.rint(onsets / self.dt).astype(np.int64))
 
     def due_steps(self, first_step: int, n_steps: int) -> Sequence[int]:
+        if self._awaits_triggers:
+            return super().due_steps(first_step, n_steps)
         stop = first_step + n_steps
         firsts, stops = self._within(self._onsets_near(first_step, stop), first_step, stop)
         pieces = []
@@ -75,14 +83,23 @@ class StimulusLocked(BlockMonitor):
         return steps * self.dt, block[steps - first_step]
 
     def finish(self, series: Any) -> Any:
-        if not np.array_equal(self._wanted_onsets(self._simulator), self._locked_to):
+        same = np.array_equal(self._wanted_onsets(self._simulator), self._locked_to)
+        if not same or self._awaits_triggers != self._is_triggered(self._simulator):
             raise ValueError(
                 "The onsets have changed since the Simulator was configured, so the epochs would "
                 "miss them. Call its configure() after changing the stimulus."
             )
         recorded = np.rint(series.time / self.dt).astype(np.int64)
         offsets = self._offsets
+        if self._awaits_triggers:
+            triggers = np.rint(np.array(json.loads(series.tags["triggers"])) / self.period)
+            self._onset_steps = np.unique(triggers.astype(np.int64)) * self.istep
         near = self._onsets_near(recorded[0], recorded[-1] + 1)
+        if not len(near):
+            raise ValueError(
+                "Nothing was triggered during the recording, so there are no epochs. "
+                "Record for longer, or change the threshold."
+            )
         # A run records every due step, so an epoch is whole if both of its ends lie within it.
         whole = (near + offsets[0] >= recorded[0]) & (near + offsets[-1] <= recorded[-1])
         starts, stops = self._within(near, recorded[0], recorded[-1] + 1)
@@ -128,7 +145,13 @@ class StimulusLocked(BlockMonitor):
         return firsts, np.minimum(onsets + offsets.stop, stop)
 
     def _wanted_onsets(self, simulator: Any) -> NDArray[np.float64]:
+        if self._is_triggered(simulator):
+            return np.zeros(0)
         return _pulse_onsets(simulator.stimulus) if self.onsets is None else self.onsets
+
+    def _is_triggered(self, simulator: Any) -> bool:
+        loops = closed_loops(getattr(simulator.stimulus, "waveforms", []))
+        return self.onsets is None and any(isinstance(loop, Triggered) for loop in loops)
 
 
 class _Merged(Sequence[int]):

@@ -22,16 +22,20 @@ from tvb_ext_rhythms._utils.checks import (
     check_number,
     check_seed,
     per_region,
+    region_indices,
     suggestion,
     whole_steps,
 )
 from tvb_ext_rhythms._utils.limits import check_dt
 from tvb_ext_rhythms.engine.simulator import FastSimulator
 from tvb_ext_rhythms.models.base import RhythmModel
+from tvb_ext_rhythms.models.coupling import LinearCoupling
 from tvb_ext_rhythms.noise.base import CounterNoise
 from tvb_ext_rhythms.noise.white import WhiteNoise
 from tvb_ext_rhythms.presets._start import InitialConditions, initial_state
 from tvb_ext_rhythms.presets.scaling import check_scale
+from tvb_ext_rhythms.stimuli.schedule import holds_waveform, region_by_region, schedule_of
+from tvb_ext_rhythms.stimuli.waveforms import Waveform
 
 M = TypeVar("M", bound=RhythmModel)
 F = TypeVar("F", bound=Callable[..., Simulator])
@@ -65,6 +69,7 @@ _COMMON_DOC = """speed : float
         `False` gives TVB's own Simulator.
     **model_parameters
         Any of the model's: a number, one per region, or ``{label: value}`` for some regions.
+        Any of these numbers, and `g`, may be a waveform, which it then follows within a run.
 
     Returns
     -------
@@ -105,10 +110,29 @@ def with_parameters(
                 f"Neither this preset nor {type(model).__name__} has a parameter {name!r}. "
                 f"{suggestion(name, known)}"
             )
-        if as_mapping(value) is not None:
-            value = per_region(name, value, labels, others=getattr(model, name))
+        if (by_label := as_mapping(value)) is not None:
+            value = in_regions(name, by_label, labels, others=getattr(model, name))
         setattr(model, name, value)
     return model
+
+
+def in_regions(name: str, values: Mapping[Any, Any], labels: list[str], others: Any) -> Any:
+    """Return a parameter with these numbers or waveforms in some regions, else `others`."""
+    if not (holds_waveform(list(values.values())) or schedule_of(others)):
+        return per_region(name, values, labels, others=others)
+    result = region_by_region(others, len(labels))
+    for region, value in zip(
+        region_indices(name, list(values), labels), values.values(), strict=True
+    ):
+        result[region] = value
+    return result
+
+
+def global_coupling(g: Any, divisor: int = 1) -> Any:
+    """Return the gain of the coupling: a number, or a waveform that it follows."""
+    if isinstance(g, Waveform):
+        return g if divisor == 1 else g / divisor
+    return check_number("g", g) / divisor
 
 
 def check_flag(name: str, value: Any) -> bool:
@@ -137,7 +161,7 @@ def assemble(
     model: RhythmModel,
     connectivity: Connectivity,
     *,
-    gain: float,
+    gain: float | Waveform,
     scheme: Literal["euler", "heun"],
     dt: float,
     noise: CounterNoise | None,
@@ -165,7 +189,9 @@ def assemble(
         model=model,
         connectivity=connectivity,
         conduction_speed=connectivity.speed.item(),
-        coupling=Linear(a=np.array([gain])),
+        coupling=LinearCoupling(a=gain)
+        if isinstance(gain, Waveform)
+        else Linear(a=np.array([gain])),
         integrator=deterministic(dt=dt) if noise is None else stochastic(dt=dt, noise=noise),
         stimulus=stimulus,
         monitors=_monitors(monitors, dt),

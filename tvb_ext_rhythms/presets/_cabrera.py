@@ -23,12 +23,15 @@ from tvb_ext_rhythms.presets._assemble import (
     Seed,
     assemble,
     common_arguments,
+    global_coupling,
+    in_regions,
     own_connectivity,
     white_noise,
     with_parameters,
 )
 from tvb_ext_rhythms.presets._start import InitialConditions
 from tvb_ext_rhythms.presets.scaling import Normalise, scaled
+from tvb_ext_rhythms.stimuli.waveforms import Waveform
 
 
 @common_arguments
@@ -36,11 +39,11 @@ def cabrera_2023(
     connectivity: Connectivity | str | None = None,
     *,
     drivers: Regions | None = None,
-    p_driver: float | None = None,
+    p_driver: float | Waveform | None = None,
     eta_driver: float = 0.022,
     eta: float = 2.2e-8,
     normalise: Normalise = None,
-    g: float = 0.4,
+    g: float | Waveform = 0.4,
     speed: float = 15.0,
     dt: float = 1.0,
     noise: RegionValues = 1.0,
@@ -78,9 +81,8 @@ def cabrera_2023(
     model = with_parameters(ThalamicJansenRit(), model_parameters, network, own)
     driven = _drivers(drivers, labels)
     if p_driver is not None:
-        p = per_region("p", model.p, labels)
-        p[driven] = check_number("p_driver", p_driver)
-        model.p = p
+        level = p_driver if isinstance(p_driver, Waveform) else check_number("p_driver", p_driver)
+        model.p = in_regions("p", dict.fromkeys(driven.tolist(), level), labels, model.p)
 
     etas = np.full(len(labels), check_number("eta", eta, at_least=0))
     etas[driven] = check_number("eta_driver", eta_driver, at_least=0)
@@ -92,7 +94,7 @@ def cabrera_2023(
         "cabrera_2023",
         model,
         network,
-        gain=check_number("g", g),
+        gain=global_coupling(g),
         scheme="heun",
         dt=dt,
         noise=white_noise(nsig, noise, network),

@@ -6,19 +6,21 @@ from tvb.datatypes.connectivity import Connectivity
 from tvb.datatypes.patterns import SpatioTemporalPattern
 from tvb.simulator.simulator import Simulator
 
-from tvb_ext_rhythms._utils.checks import RegionValues, check_number, check_option
+from tvb_ext_rhythms._utils.checks import RegionValues, check_option
 from tvb_ext_rhythms.models.adex import AdExMeanField
 from tvb_ext_rhythms.presets._assemble import (
     Monitors,
     Seed,
     assemble,
     common_arguments,
+    global_coupling,
     own_connectivity,
     white_noise,
     with_parameters,
 )
 from tvb_ext_rhythms.presets._start import InitialConditions
 from tvb_ext_rhythms.presets.scaling import Normalise, scaled
+from tvb_ext_rhythms.stimuli.waveforms import Waveform
 
 # Near the rates (kHz) at which the awake network rests, with no adaptation.
 _STARTS = {"awake": {"E": 0.0053, "I": 0.0157, "W_e": 0.0}}
@@ -29,7 +31,7 @@ def goldman_2023(
     connectivity: Connectivity | str | None = None,
     *,
     normalise: Normalise = None,
-    g: float = 0.25,
+    g: float | Waveform = 0.25,
     speed: float = 4.0,
     dt: float = 0.1,
     noise: RegionValues = 1.0,
@@ -66,7 +68,7 @@ def goldman_2023(
         "goldman_2023",
         model,
         connectivity,
-        gain=check_number("g", g),
+        gain=global_coupling(g),
         scheme="heun",
         dt=dt,
         noise=white_noise([float(name == "ou") for name in model.variables], noise, connectivity),

@@ -6,19 +6,21 @@ from tvb.datatypes.connectivity import Connectivity
 from tvb.datatypes.patterns import SpatioTemporalPattern
 from tvb.simulator.simulator import Simulator
 
-from tvb_ext_rhythms._utils.checks import RegionValues, check_number
+from tvb_ext_rhythms._utils.checks import RegionValues
 from tvb_ext_rhythms.models.ctwc import CTWC
 from tvb_ext_rhythms.presets._assemble import (
     Monitors,
     Seed,
     assemble,
     common_arguments,
+    global_coupling,
     own_connectivity,
     white_noise,
     with_parameters,
 )
 from tvb_ext_rhythms.presets._start import InitialConditions
 from tvb_ext_rhythms.presets.scaling import Normalise, scaled
+from tvb_ext_rhythms.stimuli.waveforms import Waveform
 
 # The authors' uniform noise of strength D has the variance of TVB's with nsig = D / 30.
 _NOISE_STRENGTH = {"paper_table": 1e-4, "alpha_10hz": 1e-4, "gamma_cycle": 1e-5}
@@ -30,7 +32,7 @@ def griffiths_2020(
     *,
     parameter_set: str = "paper_table",
     normalise: Normalise = None,
-    g: float = 0.9,
+    g: float | Waveform = 0.9,
     speed: float = 4.0,
     dt: float = 1.0,
     noise: RegionValues = 1.0,
@@ -64,7 +66,7 @@ def griffiths_2020(
         "griffiths_2020",
         with_parameters(model, model_parameters, network, own=["parameter_set"]),
         network,
-        gain=check_number("g", g) / network.number_of_regions,
+        gain=global_coupling(g, network.number_of_regions),
         scheme="euler",
         dt=dt,
         noise=white_noise(_NOISE_STRENGTH[parameter_set] / 30, noise, network),

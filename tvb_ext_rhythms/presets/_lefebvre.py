@@ -19,6 +19,7 @@ from tvb_ext_rhythms.presets._assemble import (
     check_flag,
     common_arguments,
     default_period,
+    global_coupling,
     own_connectivity,
     with_parameters,
 )
@@ -46,7 +47,7 @@ def lefebvre_2015(
     tau: float | None = None,
     network_seed: Seed = None,
     normalise: Normalise = None,
-    g: float = 10.0,
+    g: float | Waveform = 10.0,
     speed: float = 3.0,
     dt: float = 0.1,
     noise: RegionValues = 1.0,
@@ -104,13 +105,18 @@ def lefebvre_2015(
         raise TypeError("S_change and S_waveform go together: give both, or neither.")
     factor = _values("noise", noise, labels, others=1.0)
     check_number("noise", np.min(factor), at_least=0)
+    courses = {name: w for name, w in {"S": S, "rate": rate}.items() if isinstance(w, Waveform)}
+    if "S" in courses and S_waveform is not None:
+        raise TypeError("S is a waveform already. Leave out S_change and S_waveform.")
+    S, rate = (0.0 if isinstance(value, Waveform) else value for value in (S, rate))
     size = factor * _values("S", S, labels)
     change = factor * _values("S_change", 0.0 if S_change is None else S_change, labels)
     rates = _values("rate", rate, labels, others=30.0)
     check_number("rate", rates.min(), at_least=0)
     shots = None
     if isinstance(model, ShotNoiseMeanField):
-        model.S, model.rate = size, rates
+        model.S = [each * courses["S"] for each in np.ravel(factor)] if "S" in courses else size
+        model.rate = courses.get("rate", rates)
         if S_waveform is not None:
             if stimulus is not None:
                 raise ValueError(
@@ -123,16 +129,18 @@ def lefebvre_2015(
         shots = ShotNoise(
             amplitude=size,
             rate=1000 * rates * model.alpha.ravel(),
-            amplitude_change=change,
-            amplitude_waveform=S_waveform,
+            amplitude_change=factor if "S" in courses else change,
+            amplitude_waveform=courses.get("S", S_waveform),
         )
+        if "rate" in courses:
+            shots.rate_change, shots.rate_waveform = 1000 * model.alpha.ravel(), courses["rate"]
     if monitors is None and connectivity is None and not mean_field:
         monitors = GlobalAverage(period=default_period(dt))
     sim = assemble(
         "lefebvre_2015",
         model,
         network,
-        gain=check_number("g", g) / len(labels),
+        gain=global_coupling(g, len(labels)),
         scheme="heun",
         dt=dt,
         noise=shots,

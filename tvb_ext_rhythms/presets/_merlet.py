@@ -22,12 +22,15 @@ from tvb_ext_rhythms.presets._assemble import (
     Seed,
     assemble,
     common_arguments,
+    global_coupling,
+    in_regions,
     own_connectivity,
     white_noise,
     with_parameters,
 )
 from tvb_ext_rhythms.presets._start import InitialConditions
 from tvb_ext_rhythms.presets.scaling import PACEMAKER, PACING, Normalise, scaled
+from tvb_ext_rhythms.stimuli.waveforms import Waveform
 
 _SIGMA = 0.015  # of the white noise on each population's input, per square root of a ms
 
@@ -37,10 +40,10 @@ def merlet_2013(
     connectivity: Connectivity | str | None = None,
     *,
     drivers: Regions | None = None,
-    pulse_height: float = 0.009,
+    pulse_height: float | Waveform = 0.009,
     pacemaker_weight: float | None = None,
     normalise: Normalise = None,
-    g: float | None = None,
+    g: float | Waveform | None = None,
     speed: float = 4.0,
     dt: float = 0.5,
     noise: RegionValues = 1.0,
@@ -92,9 +95,10 @@ def merlet_2013(
             "Change the drivers' weights in the connectivity."
         )
     labels = list(network.region_labels)
-    heights = np.zeros(len(labels))
     driven = region_indices("drivers", PACEMAKER if drivers is None else drivers, labels)
-    heights[driven] = check_number("pulse_height", pulse_height)
+    if not isinstance(pulse_height, Waveform):
+        pulse_height = check_number("pulse_height", pulse_height)
+    heights = in_regions("pulse_height", dict.fromkeys(driven.tolist(), pulse_height), labels, 0.0)
     own = ["drivers", "pacemaker_weight"]
     model = with_parameters(WendlingTCS(pulse_height=heights), model_parameters, network, own)
 
@@ -105,7 +109,7 @@ def merlet_2013(
         "merlet_2013",
         model,
         network,
-        gain=_default_g(network) if g is None else check_number("g", g),
+        gain=_default_g(network) if g is None else global_coupling(g),
         scheme="heun",
         dt=dt,
         noise=white_noise(nsig, noise, network),

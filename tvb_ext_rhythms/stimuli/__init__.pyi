@@ -1,3 +1,5 @@
+from .closed_loop import PhaseLocked as PhaseLocked
+from .closed_loop import Triggered as Triggered
 from .pattern import Stimulus as Stimulus
 from .sampled import Sampled as Sampled
 from .waveforms import BandNoise as BandNoise

@@ -36,6 +36,8 @@ class _Term:
     amplitude: Amplitude
     scale: float = 1.0
 
+    polarises = False
+
     def weights(self, connectivity: Connectivity) -> NDArray[np.float64]:
         labels = list(connectivity.region_labels)
         amplitude: Any = self.amplitude
@@ -65,6 +67,15 @@ class _Term:
         return f"{scale}{amplitude} × {bracketed(self.waveform)}{target}"
 
 
+class _PolarisingTerm(_Term):
+    """A term whose amplitude is a steady shift of the membrane potential (mV)."""
+
+    polarises = True
+
+    def __str__(self) -> str:
+        return f"polarisation of {super().__str__()}"
+
+
 class Stimulus(SpatioTemporalPattern):
     """A waveform aimed at regions. Stimuli can be added, subtracted and scaled.
 
@@ -83,6 +94,9 @@ class Stimulus(SpatioTemporalPattern):
     connectivity : Connectivity | None
         Needed only for one of TVB's models in TVB's own Simulator, where a stimulus is not told
         the regions.
+    polarises : bool
+        If true, the amplitude is the steady shift (mV) of the excitatory cells' membrane potential.
+        It acts through the membrane's low-pass, as with ``head.tes(polarisation=...)``.
 
     Examples
     --------
@@ -111,6 +125,7 @@ class Stimulus(SpatioTemporalPattern):
         amplitude: Amplitude = 1.0,
         *,
         connectivity: Connectivity | None = None,
+        polarises: bool = False,
     ) -> None:
         super().__init__(connectivity=connectivity)
         if waveform is None:  # TVB copies an object by making an empty one
@@ -123,7 +138,7 @@ class Stimulus(SpatioTemporalPattern):
             )
         if not callable(amplitude) and as_mapping(amplitude) is None:
             amplitude = finite_array("amplitude", amplitude)
-        self.terms = [_Term(waveform, regions, amplitude)]
+        self.terms = [(_PolarisingTerm if polarises else _Term)(waveform, regions, amplitude)]
 
     def weights(self, connectivity: Connectivity) -> NDArray[np.float64]:
         """Return each waveform's amplitude in each region, shape (n_waveforms, n_regions)."""
@@ -204,6 +219,11 @@ class Stimulus(SpatioTemporalPattern):
         self._steps_before, self._steps_given = sim.current_step, 0
 
     def _evaluate(self) -> None:
+        if any(term.polarises for term in self.terms):
+            raise ValueError(
+                "TVB's own models have no input for a polarisation. Give the stimulus in the "
+                "unit of the derivative of their stvar, as with head.tes(gain=...)."
+            )
         connectivity, times = self._told or self.connectivity, np.ravel(self.time)
         if connectivity is None:
             raise ValueError(

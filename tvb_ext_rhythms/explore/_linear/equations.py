@@ -43,10 +43,12 @@ class Equations:
         The copy from which the System is read, whose parameters can be set.
     """
 
+    polarisation, polarises = np.zeros(1), False  # for a pickle of version 0.1
+
     def __init__(self, sim: Simulator, time: float | None = None) -> None:
         self.time = 0.0 if time is None else check_number("time", time)
         try:
-            self.settings = Detached(sim)
+            self.settings = Detached(sim, self.time)
         except NotTraceable as error:
             what = f"{type(sim.model).__name__} with {type(sim.coupling).__name__} coupling"
             raise _not_differentiable(what, error) from error
@@ -55,7 +57,7 @@ class Equations:
         self.names = [variable.name for variable in system.variables]
         self.shape = (len(self.labels), len(self.names))
         self.speed, self.present = system.network.speed, self.settings.state.T.copy()
-        self.stimulus, self.patterns = _steady_stimulus(system)
+        self.stimulus, self.polarisation, self.patterns, self.polarises = _at_rest(system)
         self.ranges = np.array([variable.range for variable in system.variables], dtype=float).T
         self.bounds = np.array([variable.bounds for variable in system.variables], dtype=float).T
         self.scale = self.ranges[1] - self.ranges[0]
@@ -138,6 +140,11 @@ class Equations:
         network = Path(source, target, lengths / self.speed)
         return Jacobian(slopes[..., :n].copy(), tuple(loops), network, weights), slopes[..., n + 1]
 
+    def by_polarisation(self, state: Array) -> Array:
+        """Return the slopes (region, variable, 2) by the polarisation, and by its own slope."""
+        by = [names.POLARISATION, names.POLARISATION_SLOPE]
+        return self._slopes(self.system.dynamics.rates, by, self._inputs(state))
+
     def signal(self, state: Array, name: str) -> Array:
         """Return the slopes of a variable or derived signal by each variable."""
         if (node := dict(self.system.dynamics.signals).get(name)) is None:
@@ -162,18 +169,17 @@ class Equations:
 
     def _warn_if_forced(self) -> None:
         dynamics = self.system.dynamics
-        if names.TIME not in leaves(dynamics.nodes, dynamics.rates):
-            return
-        at_first = self.rates(self.present)
-        for time in np.geomspace(1.1, 1e5, 24):
-            if not np.array_equal(self.rates(self.present, time), at_first, equal_nan=True):
-                warnings.warn(
-                    f"The equations of {self.system.name} change with time, and linear "
-                    "theory freezes them at time 0. Choose the moment with time=, or switch off "
-                    "what varies.",
-                    stacklevel=4,
-                )
-                return
+        forced = self.settings.is_scheduled
+        if not forced and names.TIME in leaves(dynamics.nodes, dynamics.rates):
+            at_first, times = self.rates(self.present), np.geomspace(1.1, 1e5, 24)
+            later = (self.rates(self.present, time) for time in times)
+            forced = not all(np.array_equal(rates, at_first, equal_nan=True) for rates in later)
+        if forced:
+            warnings.warn(
+                f"The equations of {self.system.name} change with time, and linear theory freezes "
+                "them at time 0. Choose the moment with time=, or switch off what varies.",
+                stacklevel=4,
+            )
 
     def _state_inputs(self, state: Array) -> dict[Any, Any]:
         return {**self.system.parameters, **named(names.VARIABLE, state.T[..., None])}
@@ -185,6 +191,8 @@ class Equations:
         given[_TARGET], given[_SOURCE] = sent[self._edges[0]], sent[self._edges[1]]
         given[_RECEIVED] = self._summed(*self._formula(dynamics.on_edge)(given))
         given[names.STIMULUS] = self.stimulus.reshape(-1, 1)
+        given[names.POLARISATION] = self.polarisation.reshape(-1, 1)
+        given[names.POLARISATION_SLOPE] = np.float64(0)
         given[names.TIME] = np.float64(self.time if time is None else time)
         pasts = (state[:, dynamics.coupled[row], None] for row, _ in dynamics.delays)
         return given | named(names.DELAYED, pasts)
@@ -219,14 +227,23 @@ class Equations:
         return table
 
 
-def _steady_stimulus(system: System) -> tuple[Array, Array]:
-    """Return the sum of the endless constants, and where each of the other waveforms is aimed."""
+def _at_rest(system: System) -> tuple[Array, Array, Array, bool]:
+    """Return the stimulus and the polarisation that endless constants give.
+
+    Then where each of the other terms is aimed, and whether those polarise.
+    """
     n_regions = system.edges.n_regions
     if system.stimulus is None:
-        return np.zeros(n_regions), np.ones((1, n_regions))
-    weights, endless = system.stimulus.weights, np.array(system.stimulus.steady)
-    steady = weights[endless].sum(axis=0)
-    return steady, steady[None] if endless.all() else weights[~endless]
+        return np.zeros(n_regions), np.zeros(n_regions), np.ones((1, n_regions)), False
+    weights, terms = system.stimulus.weights, system.stimulus.terms
+    endless, polarises = np.array([(term.steady, term.polarises) for term in terms]).T
+    stimulus, polarisation = (
+        weights[endless & route].sum(axis=0) for route in (~polarises, polarises)
+    )
+    if endless.all():
+        is_field = bool(polarises.all())
+        return stimulus, polarisation, (polarisation if is_field else stimulus)[None], is_field
+    return stimulus, polarisation, weights[~endless], bool(polarises[~endless].all())
 
 
 def _not_differentiable(what: str, reason: object) -> TypeError:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms._compat import picklable
+from tvb_ext_rhythms._system import membrane
 from tvb_ext_rhythms._utils.checks import (
     Regions,
     RegionValues,
@@ -214,6 +215,9 @@ class Linearization:
     ) -> xr.DataArray:
         """Return the complex response to a weak sine, per unit of its largest amplitude.
 
+        If the Simulator's stimulus polarises, so does the sine: its amplitude is then the steady
+        shift (mV), and the response includes the membrane's low-pass.
+
         Parameters
         ----------
         targets : float | array | dict | None
@@ -226,12 +230,14 @@ class Linearization:
             The modulus is the `gain`, and the phase is negative where the response lags.
         """
         name, chosen, hz = self._name(variable), self._chosen(regions), _checked(frequencies)
-        forcing = self._by_stimulus * self._pattern(targets)[:, None]
-        slopes = self._equations.signal(self._state, name)
+        equations, pattern = self._equations, self._pattern(targets)[:, None]
+        slopes = equations.signal(self._state, name)
         values = [
-            (slopes * r.to(forcing)).sum(axis=1)[chosen] for r in self._responses(hz, stepped)
+            (slopes * response.to(pattern * self._forcing(frequency, stepped))).sum(axis=1)[chosen]
+            for frequency, response in zip(hz, self._responses(hz, stepped), strict=True)
         ]
-        above, below = self._unit(name) or "1", self._equations.system.stimulus_unit
+        above = self._unit(name) or "1"
+        below = "mV" if equations.polarises else equations.system.stimulus_unit
         unit = above if not below else "1" if above == below else f"{above} per {below}"
         return self._result(values, hz, chosen, "transfer", "Transfer function", unit)
 
@@ -321,12 +327,25 @@ class Linearization:
             )
         return jacobian
 
+    def _forcing(self, frequency: float, stepped: bool) -> Array:
+        """Return what a sine of amplitude 1 adds to each derivative."""
+        if not self._equations.polarises:
+            return self._by_stimulus
+        jacobian, s = self._stepped if stepped else self._jacobian, 2j * np.pi * frequency / 1000
+        shift = membrane.response(s, self._equations.system.membrane_time_constant, jacobian.dt)
+        return self._by_polarisation @ np.array([shift, shift * jacobian.derivative(s)])
+
+    @functools.cached_property
+    def _by_polarisation(self) -> Array:
+        return self._equations.by_polarisation(self._state)
+
     def _pattern(self, targets: RegionValues | None) -> Array:
         equations = self._equations
-        if not self._by_stimulus.any():
+        route = "polarisation" if equations.polarises else "stimulus"
+        if not (self._by_polarisation if equations.polarises else self._by_stimulus).any():
             raise ValueError(
                 f"A weak stimulus has no effect on {equations.system.name} here: its "
-                "equations do not change with inputs.stimulus."
+                f"equations do not change with inputs.{route}."
             )
         if targets is None and len(equations.patterns) > 1:
             raise ValueError("The stimulus has several waveforms. Say where to aim with targets=.")
