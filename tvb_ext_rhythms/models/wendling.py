@@ -138,9 +138,9 @@ class WendlingTCS(RhythmModel):
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
-        if name == "pulse_height":  # which is 0 in most runs, and then costs nothing
-            if (is_scheduled := bool(schedule_of(self.pulse_height))) != self._pulse_is_scheduled:
-                self._pulse_is_scheduled = is_scheduled
+        # Most runs have no pulse, and leave it out. One that is 0 only at first must stay in.
+        if name == "pulse_height" and schedule_of(self.pulse_height):
+            self._pulse_is_scheduled = True
 
     def _rate(self, v: Value, v0: Value) -> Value:
         return self.e0 * expit(self.r * (v - v0))
