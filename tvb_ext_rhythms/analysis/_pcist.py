@@ -10,6 +10,7 @@ from tvb_ext_rhythms._utils.checks import Regions, check_count, check_number
 from tvb_ext_rhythms._utils.series import Variable
 from tvb_ext_rhythms._utils.signal import Array, labelled
 from tvb_ext_rhythms.analysis._evoked import Window, read_evoked
+from tvb_ext_rhythms.analysis._recurrence import median_distance, transitions
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries
@@ -101,18 +102,6 @@ def pcist(
 
 
 def _excess_transitions(baseline: Array, response: Array, k: float, n_thresholds: int) -> float:
-    before, after = (np.abs(signal[:, None] - signal) for signal in (baseline, response))
-    thresholds = np.sort(np.linspace(np.median(before), after.max(), n_thresholds))
-    excess = _transitions(after, thresholds) - k * _transitions(before, thresholds)
+    thresholds = np.linspace(median_distance(baseline), np.ptp(response), n_thresholds)
+    excess = transitions(response, thresholds) - k * transitions(baseline, thresholds)
     return max(0.0, len(response) * float(excess.max()))
-
-
-def _transitions(distances: Array, thresholds: Array) -> Array:
-    """Return, per threshold, the share of neighbouring distances that lie on either side of it."""
-    # Two neighbours straddle every threshold between their ranks, so one pass serves them all.
-    ranks = np.searchsorted(thresholds, distances)
-    opened, closed = (
-        np.bincount(pick(ranks[:, :-1], ranks[:, 1:]).ravel(), minlength=len(thresholds) + 1)
-        for pick in (np.minimum, np.maximum)
-    )
-    return np.cumsum(opened - closed)[:-1] / distances.size
