@@ -11,9 +11,11 @@ import numpy as np
 import scipy.linalg
 from numpy.polynomial.legendre import legvander
 
-from tvb_ext_rhythms.explore._linear.jacobian import Array, Jacobian, Response
+from tvb_ext_rhythms.explore._linear.jacobian import Array, Jacobian, Response, distinct
+from tvb_ext_rhythms.explore._linear.tracts import Tracts
 
 _DELAY_TOLERANCE = 1e-6
+_DELAYS_AT_ONCE = 2**14
 
 
 class Generator:
@@ -37,7 +39,7 @@ class Generator:
             _Memory(delays.max(), math.ceil(margin * _size_for(reach * delays.max())), jacobian.dt)
             for delays in self._delays
         ]
-        self._taps = [m.taps(delays) for m, delays in zip(memories, self._delays, strict=True)]
+        self._loop_taps = [m.taps(d) for m, d in zip(memories, self._delays[:-1], strict=False)]
         ends = (n + np.cumsum([memory.size for memory in memories])).tolist()
         self._spans = [slice(end - m.size, end) for end, m in zip(ends, memories, strict=True)]
         self._shape = (n_regions, ends[-1])
@@ -49,40 +51,66 @@ class Generator:
             feed[span] = memory.feed
         self._sources = np.stack([path.source for path in jacobian.paths], axis=1)
         self._targets = np.stack([path.target for path in jacobian.paths], axis=2)
-        weighted = jacobian.weights[..., None] * self._taps[-1]
-        self._at_once, self._from_past = weighted[..., 0], weighted[..., 1:].reshape(n_regions, -1)
+        delays = self._delays[-1]
+        self._at_once = jacobian.weights * (delays == 0)
+        delayed = jacobian.weights - self._at_once
+        self._tracts = Tracts(delayed, delays, lambda some: memories[-1].taps(some)[..., 1:])
 
     def __call__(self, vectors: Array) -> Array:
         """Return the derivative of each row."""
         v = vectors.reshape(len(vectors), *self._shape)
         x = v[..., : self._sources.shape[-1]]
         present = np.einsum("rpi,kri->krp", self._sources, x)
-        arriving = self._recalled(v)
-        for path, taps in enumerate(self._taps[:-1]):
-            arriving[..., path] += taps[:, 0] * present[..., path]
-        arriving[..., -1] += present[..., -1] @ self._at_once.T
+        arriving = np.empty_like(present)
+        for path, (taps, span) in enumerate(zip(self._loop_taps, self._spans, strict=False)):
+            recalled = np.einsum("rm,krm->kr", taps[:, 1:], v[..., span])
+            arriving[..., path] = recalled + taps[:, 0] * present[..., path]
+        recalled = self._tracts(v[..., self._spans[-1]].transpose(1, 2, 0)).T
+        arriving[..., -1] = recalled + present[..., -1] @ self._at_once.T
         change = v @ self._drift + present @ self._feeds
         change[..., : x.shape[-1]] = np.einsum("rij,krj->kri", self._jacobian.local, x)
         change[..., : x.shape[-1]] += np.einsum("rip,krp->kri", self._targets, arriving)
         return change.reshape(vectors.shape)
 
-    def resolvent(self, pole: complex) -> Callable[[Array], Array]:
-        """Return the function that solves ``(pole - generator) v = b`` for a real b."""
-        n = self._sources.shape[-1]
-        inverse = np.linalg.inv(pole * np.eye(len(self._drift)) - self._drift)
-        parts, fed = np.array([inverse.real, inverse.imag]), self._feeds @ inverse
-        lags = [t @ m.steady(pole) for t, m in zip(self._taps, self._memories, strict=True)]
-        response = Response(self._jacobian, pole, lags)
+    def resolvents(self, poles: Array, factors: Array) -> Callable[[Array], Array]:
+        """Return the function that takes a real b to ``Re sum(factor / (pole - generator)) b``.
+
+        Each memory would follow from b alone were it not fed. What it would then deliver forces the
+        variables, whose response feeds it in turn. All poles share one pass over the connections.
+        """
+        n, network = self._sources.shape[-1], self._spans[-1]
+        inverses = np.linalg.inv(poles[:, None, None] * np.eye(len(self._drift)) - self._drift)
+        unfed = np.tensordot(factors, inverses, 1).real
+        # Complex arrays with the poles last are viewed as real ones, so that no factor is copied.
+        fed = np.einsum("q,pi,qij->jpq", factors, self._feeds, inverses)
+        fed = _pairs(fed.conj()).reshape(len(fed), -1).T
+        to_tracts = _pairs(inverses[:, network, network].transpose(1, 2, 0))
+        to_loops = [
+            _pairs(np.einsum("qij,rj->riq", inverses[:, span, span], taps[:, 1:], optimize=True))
+            for taps, span in zip(self._loop_taps, self._spans, strict=False)
+        ]
+        responses = [Response(self._jacobian, pole, self._lags(pole)) for pole in poles]
+        relays = [response.relay() for response in responses]
+        alone, sent, received = (
+            np.array([getattr(response, name) for response in responses])
+            for name in ("alone", "sent", "received")
+        )
 
         def solve(vector: Array) -> Array:
             b = vector.reshape(self._shape)
-            unfed = b @ parts  # real and imaginary apart, so that the real taps are not copied
-            real, imaginary = np.einsum("rip,krp->kri", self._targets, self._recalled(unfed))
-            x = response.to(b[:, :n] + real + 1j * imaginary)
-            v = np.einsum("rpi,ri->rp", self._sources, x) @ fed
-            v.real += unfed[0]
-            v.imag += unfed[1]
-            v[:, :n] = x
+            recalled = [
+                (b[:, None, span] @ taps)[:, 0]
+                for taps, span in zip(to_loops, self._spans, strict=False)
+            ]
+            recalled.append(self._tracts(np.tensordot(b[:, network], to_tracts, 1)))
+            arriving = (self._targets @ np.stack(recalled, axis=1)).view(complex)
+            forcing = np.ascontiguousarray((b[:, :n, None] + arriving).transpose(2, 0, 1))
+            direct = np.einsum("qri,qri->qr", sent, forcing)
+            inputs = np.array([relay @ each for relay, each in zip(relays, direct, strict=True)])
+            x = np.einsum("qrij,qrj->qri", alone, forcing) + received * inputs[..., None]
+            present = self._sources @ _pairs(x.transpose(1, 2, 0))
+            v = b @ unfed + present.reshape(len(b), -1) @ fed
+            v[:, :n] = np.tensordot(factors, x, 1).real
             return v.ravel()
 
         return solve
@@ -90,22 +118,27 @@ class Generator:
     def resolves(self, root: complex) -> bool:
         """Say whether the delays are accurate for a mode that varies as exp(root t)."""
         derivative = self._jacobian.derivative(root)
-        for memory, taps, delays in zip(self._memories, self._taps, self._delays, strict=True):
+        for memory, (delays, _) in zip(self._memories, self._distinct_delays, strict=True):
             with np.errstate(all="ignore"):
                 exact = np.exp(-root * delays)
-                error = np.abs(taps @ memory.steady(derivative) - exact) / np.fmax(1, abs(exact))
+                error = np.abs(memory.lags(delays, derivative) - exact) / np.fmax(1, abs(exact))
             if not error.max() < _DELAY_TOLERANCE:
                 return False
         return True
 
-    def _recalled(self, v: Array) -> Array:
-        """Return what each path delivers from its memory, shape (row, region, path)."""
-        recalled = np.empty((*v.shape[:2], len(self._spans)))
-        for path, (taps, span) in enumerate(zip(self._taps[:-1], self._spans, strict=False)):
-            recalled[..., path] = np.einsum("rm,krm->kr", taps[:, 1:], v[..., span])
-        for row, past in zip(recalled, v[..., self._spans[-1]], strict=True):
-            row[:, -1] = self._from_past @ past.ravel()
-        return recalled
+    @functools.cached_property
+    def _distinct_delays(self) -> list[tuple[Array, Array]]:
+        return [distinct(delays) for delays in self._delays]
+
+    def _lags(self, derivative: complex) -> list[Array]:
+        """Return what the memories make of each path's delays, as `Response` takes them."""
+        paths = zip(self._memories, self._distinct_delays, strict=True)
+        return [memory.lags(delays, derivative)[places] for memory, (delays, places) in paths]
+
+
+def _pairs(values: Array) -> Array:
+    """Return complex numbers as real and imaginary parts in turn, along the last axis."""
+    return np.ascontiguousarray(values).view(float)
 
 
 class _Memory:
@@ -141,9 +174,12 @@ class _Memory:
             past = legvander(2 * delays / self.span - 1, self.size - 1) * self._norms
         return np.concatenate([at_once, np.where(at_once, 0.0, past)], axis=-1)
 
-    def steady(self, derivative: complex) -> Array:
-        """Return y and z for a signal of size 1 whose derivative is `derivative` times itself."""
-        return np.append(1, np.linalg.solve(derivative * np.eye(self.size) - self.drift, self.feed))
+    def lags(self, delays: Array, derivative: complex) -> Array:
+        """Return what a row of delays multiplies a signal by, if y' is `derivative` times y."""
+        steady = np.linalg.solve(derivative * np.eye(self.size) - self.drift, self.feed)
+        parts = _pairs(np.append(1 + 0j, steady)[:, None])
+        pieces = np.array_split(delays, 1 + len(delays) // _DELAYS_AT_ONCE)
+        return np.concatenate([self.taps(piece) @ parts for piece in pieces]).view(complex)[:, 0]
 
 
 def _size_for(phase: float) -> float:

@@ -144,12 +144,12 @@ def _slowest_modes(generator: Generator, count: int, step: float, dt: float) -> 
     scales = step - poles * dt / 2
     constant = 2 * (residues * dt / 2 / scales).real.sum()
     factors = -2 * residues * step / scales**2
-    solvers = [generator.resolvent(pole) for pole in poles / scales]
+    resolvents = generator.resolvents(poles / scales, factors)
 
     def advanced(v: Array) -> Array:
         # Any function of the generator has its modes, so the steps add no error.
         for _ in range(2):
-            v = constant * v + (factors @ np.array([solve(v) for solve in solvers])).real
+            v = constant * v + resolvents(v)
         return v
 
     size = generator.size

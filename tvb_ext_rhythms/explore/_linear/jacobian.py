@@ -32,6 +32,12 @@ def read(vectors: Array, matrices: Array) -> Array:
     return np.einsum("ri,rij->rj", vectors, matrices)
 
 
+def distinct(values: Array) -> tuple[Array, Array]:
+    """Return values without repeats, and the position of each among those."""
+    unique, positions = np.unique(values, return_inverse=True)
+    return unique, positions.reshape(values.shape)  # NumPy 1 returns them flat
+
+
 @picklable
 class Path(NamedTuple):
     """A signal that is read from the variables, and enters their derivatives after a delay."""
@@ -103,9 +109,7 @@ class Jacobian:
     @functools.cached_property
     def _distinct_delays(self) -> tuple[Array, Array]:
         """The network's delays without repeats, and each connection's position among them."""
-        delays = np.where(self.weights != 0, self.network.delays, 0)
-        distinct, positions = np.unique(delays, return_inverse=True)
-        return distinct, positions.reshape(delays.shape)  # NumPy 1 returns them flat
+        return distinct(np.where(self.weights != 0, self.network.delays, 0))
 
 
 class Response:
@@ -153,6 +157,10 @@ class Response:
         """Return these regions' network input per unit that a forcing makes each region send."""
         rows = self._closed(np.eye(len(self._weights))[:, regions], transposed=True).T
         return rows @ self._weights
+
+    def relay(self) -> Array:
+        """Return `through_network` for all regions."""
+        return self._closed(self._weights)
 
     def _closed(self, direct: Array, transposed: bool = False) -> Array:
         return scipy.linalg.lu_solve(self._factors, direct, int(transposed), check_finite=False)
