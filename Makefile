@@ -74,7 +74,7 @@ $(VENV)/has-dev: setup.cfg setup.py
 
 .venv-oldest/has-oldest: setup.cfg setup.py tests/oldest.txt
 	$(PYTHON) -m venv .venv-oldest
-	.venv-oldest/bin/python $(INSTALL) --no-compile -e ".[test,cluster,spiking]" -c tests/oldest.txt
+	.venv-oldest/bin/python $(INSTALL) -e ".[test,cluster,spiking]" -c tests/oldest.txt
 	touch $@
 
 include tests/gui/gui.mk
