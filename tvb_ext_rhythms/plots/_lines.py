@@ -1,7 +1,7 @@
 """Traces, spectra and bifurcation diagrams."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -126,8 +126,7 @@ def spectra(
         # Make room above the curves, so that the legend covers none of them.
         ax.margins(y=0.05 + 0.14 * -(-len(named) // 2))
         ax.set_ylim(bottom=0.7 * ax.dataLim.minposy if ax.get_yscale() == "log" else 0)
-        names = [literal(name) for name in named]
-        ax.legend(lines, names, frameon=False, fontsize=9, loc="upper right", ncols=2)
+        _legend(ax, lines, named, fontsize=9, loc="upper right", ncols=2)
     return figure
 
 
@@ -159,7 +158,7 @@ def bifurcation(diagram: xr.DataArray, *, ax: Axes | None = None) -> Figure:
         lines.append(line)
     ax.set(xlabel=axis_label(values), ylabel=axis_label(diagram))
     if grouped:
-        ax.legend(lines, [literal(name) for name in diagram["group"].values], frameon=False)
+        _legend(ax, lines, diagram["group"].values)
     return figure
 
 
@@ -169,3 +168,10 @@ def _scale_bar(ax: Axes, middle: float, size: float, unit: str) -> None:
     ax.plot([1.015, 1.015], ends, color=GREY, linewidth=2, transform=beside, clip_on=False)
     label = literal(f"{size:g} {unit}")
     ax.text(1.025, middle, label, transform=beside, va="center", size=8, color=GREY)
+
+
+def _legend(ax: Axes, lines: Sequence[Artist], names: Iterable[object], **options: Any) -> None:
+    # The names are set afterwards, since Matplotlib before 3.10 drops one that starts with "_".
+    legend = ax.legend(lines, [""] * len(lines), frameon=False, **options)
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set_text(literal(name))
