@@ -55,6 +55,7 @@ def test_matches_a_plain_loop_over_epochs(name):
 @pytest.mark.parametrize("name", DEFINITIONS)
 @pytest.mark.parametrize("over", ["time", "trials"])
 def test_agrees_with_mne_connectivity_on_the_same_analytic_signal(name, over):
+    pytest.importorskip("mne", "1.10")  # mne-connectivity takes no older coefficients
     trials = np.array(np.split(coupled(3600).T, 12, axis=1))
     epochs = mne.EpochsArray(trials, mne.create_info(5, 1000, "eeg"), verbose="error")
     coefficients = epochs.compute_tfr("morlet", [50.0], output="complex", verbose="error")

@@ -75,7 +75,7 @@ def test_more_trials_keep_the_earlier_ones_and_a_fresh_seed_is_recorded():
 def test_analyses_mne_and_files_take_the_epochs(tmp_path):
     epochs, _ = run_trials(presets.griffiths_2020, 20 * PULSE, n_trials=10, seed=0)
     assert analysis.onset_latency(epochs).sel(region=epochs.connectivity.region_labels[3]) <= 5
-    assert io.to_mne(epochs).get_data().shape == (10, 68, 700)
+    assert io.to_mne(epochs).get_data(copy=False).shape == (10, 68, 700)
     io.save(epochs, tmp_path / "epochs.h5")
     assert analysis.onset_latency(io.load(tmp_path / "epochs.h5")).equals(
         analysis.onset_latency(epochs)

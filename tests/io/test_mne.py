@@ -103,7 +103,7 @@ def test_epochs_and_their_average_keep_the_stimulus_at_time_0(start):
     trials = noise(300, 3, 5)
     ts = io.as_time_series(trials, 1000, NAMES, start, unit="V")
     epochs, evoked = io.to_mne(ts), io.to_mne(ts, "evoked")
-    assert_array_equal(epochs.get_data(), trials.T)
+    assert_array_equal(epochs.get_data(copy=True), trials.T)
     assert_allclose(evoked.data, trials.mean(axis=2).T)
     assert evoked.nave == 5
     for instance in (epochs, evoked):
