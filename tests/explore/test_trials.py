@@ -8,7 +8,15 @@ from tvb.simulator.noise import Additive
 from tvb_ext_rhythms import analysis, head, io, presets, simulate
 from tvb_ext_rhythms.explore import run_trials
 from tvb_ext_rhythms.monitors import AntiAliased
-from tvb_ext_rhythms.stimuli import Pulses, Sampled, Sine, Stimulus, Waveform
+from tvb_ext_rhythms.stimuli import (
+    PhaseLocked,
+    Pulses,
+    Sampled,
+    Sine,
+    Stimulus,
+    Triggered,
+    Waveform,
+)
 
 PULSE = Stimulus(Pulses(width=5), 3, 0.5)
 SHORT = {"n_trials": 2, "onsets": (150, 200), "window": (-60, 40), "seed": 0}
@@ -106,6 +114,31 @@ def test_any_waveform_starts_at_the_onset(compiled):
     own, replayed, sham = run_trials(presets.griffiths_2020, stimuli, compiled=compiled, **SHORT)
     np.testing.assert_array_equal((own.data != sham.data).any(axis=(1, 2, 3)), own.time > 0)
     np.testing.assert_allclose(own.data, replayed.data, atol=1e-12)
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_a_trial_with_closed_loops_is_a_cut_of_an_ordinary_run(compiled, tmp_path):
+    def loops(onset):
+        clicks = Triggered(Pulses(width=5), 3, threshold=0, band="alpha", onset=onset)
+        follower = PhaseLocked(3, "alpha", onset=onset)
+        return Stimulus(clicks, 3, 0.5) + Stimulus(follower, 4, 5, polarises=True)
+
+    settings = SHORT | {"window": (-20, 200), "compiled": compiled}
+    first, second, sham = run_trials(presets.griffiths_2020, [loops(0), loops(0)], **settings)
+    np.testing.assert_array_equal(first.data, second.data)
+    np.testing.assert_array_equal(first.data[:21], sham.data[:21])
+    assert not hasattr(sham, "delivered")
+    io.save(first, tmp_path / "trials.nc")
+    epochs = io.load(tmp_path / "trials.nc")
+
+    seed, onset, triggers = (
+        json.loads(epochs.tags[name])[0] for name in ("trial_seeds", "onsets", "trial_triggers")
+    )
+    whole = simulate(presets.griffiths_2020(seed=seed, stimulus=loops(onset)), onset + 199)
+    np.testing.assert_allclose(epochs.data[..., 0], whole.data[-220:, ..., 0], atol=1e-5)
+    assert triggers == [time - onset for time in json.loads(whole.tags["triggers"])] != []
+    for ours, theirs in zip(epochs.delivered[0], whole.delivered, strict=True):
+        np.testing.assert_allclose(ours.values[:199], theirs.values[-199:], atol=1e-3)
 
 
 def test_trials_that_ran_away_are_named_and_dropped_even_if_only_eeg_is_recorded():

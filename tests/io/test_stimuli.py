@@ -13,7 +13,7 @@ from tvb.simulator.monitors import SubSample, TemporalAverage
 
 from tvb_ext_rhythms import FastSimulator, io, simulate
 from tvb_ext_rhythms.monitors import StimulusLocked
-from tvb_ext_rhythms.stimuli import Pulses, Sine, Stimulus
+from tvb_ext_rhythms.stimuli import Pulses, Sine, Stimulus, Triggered
 
 ONSETS = [1700, 2200, 2700]
 
@@ -75,6 +75,21 @@ def test_triggers_become_annotations():
     ts.tags["triggers"] = json.dumps([900, 1800, 2500.5])
     marks = io.to_mne(ts).annotations
     assert_allclose(marks.onset[marks.description == "Trigger"], [1.8, 2.5005])
+
+
+def test_a_closed_loop_can_be_replayed_from_its_file(tmp_path):
+    def run(waveform):
+        stimulus = Stimulus(Sine(), 0) + Stimulus(waveform, 1)
+        return simulate(build(FastSimulator, Leaky(rate=1), unconnected(2), stimulus=stimulus), 300)
+
+    io.save(run(Triggered(Pulses(width=5), 0, threshold=0.9)), tmp_path / "loop.nc")
+    ts = io.load(tmp_path / "loop.nc")
+    np.testing.assert_array_equal(run(*ts.delivered).data, ts.data)
+    raw = io.to_mne(ts)
+    events, _ = mne.events_from_annotations(raw, {"Trigger": 1}, verbose=False)
+    rises = np.flatnonzero(np.diff(ts.data[:, 0, 1, 0]) > 0.5)
+    assert len(rises) == 3
+    assert (events[:, 0] - raw.first_samp).tolist() == rises.tolist()
 
 
 def test_thousands_of_pulses_fit_in_the_files(tmp_path):

@@ -8,7 +8,7 @@ from networks import Leaky, both_engines, build, unconnected
 
 from tvb_ext_rhythms import FastSimulator, presets, simulate
 from tvb_ext_rhythms.monitors import StimulusLocked
-from tvb_ext_rhythms.stimuli import Constant, Pulses, Sampled, Sine, Stimulus, ThetaBurst
+from tvb_ext_rhythms.stimuli import Constant, Pulses, Sampled, Sine, Stimulus, ThetaBurst, Triggered
 from tvb_ext_rhythms.stimuli.events import recorded_events
 
 TRAIN = Pulses(onset=20, width=5, count=4, frequency=25)
@@ -79,6 +79,16 @@ def test_a_pulse_shorter_than_a_step_warns_where_its_effect_is_wrong(compiled):
     with pytest.warns(RuntimeWarning, match=r"0.3 ms is shorter than dt 0.5 ms.* about 1.7 times"):
         coarse = response(50, 0.5)
     assert coarse / response(50, 0.1) == pytest.approx(0.5 / 0.3, rel=0.05)
+
+
+def test_a_triggered_pulse_warns_too_but_not_one_that_meets_the_membrane():
+    def run(waveform, **entry):
+        stimulus = Stimulus(waveform, 0, 50, **entry)
+        simulate(presets.merlet_2013(unconnected(1), drivers=[], stimulus=stimulus, seed=0), 20)
+
+    run(Pulses(width=0.3), polarises=True)
+    with pytest.warns(RuntimeWarning, match="shorter than dt"):
+        run(Triggered(Pulses(width=0.3), 0, threshold=1))
 
 
 def test_a_short_pulse_that_enters_linearly_does_not_warn():

@@ -37,7 +37,7 @@ def short_pulse(sim: Any) -> str | None:
 
 def _polarises(stimulus: Any, term: int) -> bool:
     """Say whether a term meets the membrane first, which is linear."""
-    return hasattr(stimulus, "terms") and getattr(stimulus.terms[term], "polarises", False)
+    return hasattr(stimulus, "terms") and stimulus.terms[term].polarises
 
 
 def _pulses(waveform: Waveform) -> Iterator[tuple[float, float, float]]:

@@ -104,7 +104,7 @@ def to_mne(
 
     n_averaged = len(data) * int(tags.get("n_averaged", 1))
     result = _instance(chosen, data, info, _series.times(ts)[0] / 1000, n_averaged)
-    if chosen == "raw" and not epochs:
+    if chosen == default == "raw":
         annotate_stimuli(result, tags)
     if channel_type == "eeg" and tags.get("reference") == "average":
         _mark_average_reference(result, data[:, ~broken])

@@ -17,6 +17,7 @@ from tvb_ext_rhythms._utils import series as _series
 from tvb_ext_rhythms._utils.files import PathLike, writing_stream
 from tvb_ext_rhythms.io._content import Refused, existing, parsing, reading
 from tvb_ext_rhythms.io._hdf5_output import write_hdf5
+from tvb_ext_rhythms.stimuli.sampled import Sampled
 
 _FORMAT = "tvb-ext-rhythms time series"
 _VERSION = 1
@@ -41,6 +42,8 @@ _DERIVED = ("gid", "delays", "idelays", "sensors_type")
 
 def save(ts: TimeSeries, path: PathLike, overwrite: bool = False) -> None:
     """Write a TimeSeries to a netCDF file, with its labels, tags, and connectivity or sensors.
+
+    What a closed loop `delivered` is kept too.
 
     ``xarray.open_dataset(path)["data"]`` gives the samples, labelled and with time in ms.
 
@@ -73,7 +76,10 @@ def save(ts: TimeSeries, path: PathLike, overwrite: bool = False) -> None:
     if ts.data.size == 0:
         raise ValueError(f"There is nothing to save: the data have shape {ts.data.shape}.")
     arrays: dict[str, Any] = {}
-    description = json.dumps(_described(ts, "", arrays), default=_plain)
+    entry = _described(ts, "", arrays)
+    if hasattr(ts, "delivered"):
+        entry["delivered"] = _described_waveforms(ts.delivered, "delivered", arrays)
+    description = json.dumps(entry, default=_plain)
     with writing_stream(path, overwrite) as stream:
         write_hdf5(partial(_write_file, description, coordinates, arrays, ts.tags), stream)
 
@@ -139,6 +145,21 @@ def _described(item: HasTraits, prefix: str, arrays: dict[str, Any]) -> dict[str
     return entry
 
 
+def _described_waveforms(item: Any, name: str, arrays: dict[str, Any]) -> Any:
+    """Return the settings of `Sampled` waveforms in nested tuples, and move their values."""
+    if isinstance(item, tuple | list):
+        return [_described_waveforms(each, f"{name}_{k}", arrays) for k, each in enumerate(item)]
+    values = arrays[f"{name}_values"] = item.values
+    stored = {"path": f"tvb/{name}_values", "dtype": values.dtype.str, "crc": _crc(values)}
+    return {"values": stored, "sample_rate": item.sample_rate, "onset": item.onset}
+
+
+def _built_waveforms(entry: Any, file: h5py.File) -> Any:
+    if isinstance(entry, list):
+        return tuple(_built_waveforms(each, file) for each in entry)
+    return Sampled(_read(file, **entry["values"]), entry["sample_rate"], entry["onset"])
+
+
 def _plain(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
 
@@ -191,6 +212,8 @@ def _built(entry: dict[str, Any], file: h5py.File) -> Any:
         traits.setdefault("labels_dimensions", {})  # TVB's default is shared by every series
     item = cls(**traits)
     item.tags.update(entry["tags"])
+    if "delivered" in entry:
+        item.delivered = _built_waveforms(entry["delivered"], file)
     if isinstance(item, connectivity.Connectivity) and "number_of_regions" in traits:
         item.configure()
     return item

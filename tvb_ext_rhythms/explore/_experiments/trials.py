@@ -18,12 +18,27 @@ from tvb_ext_rhythms._utils.text import listing
 from tvb_ext_rhythms.engine import simulate
 from tvb_ext_rhythms.explore._experiments.runaway import RunawayWatch
 from tvb_ext_rhythms.monitors.stimulus_locked import as_epochs, window_samples
+from tvb_ext_rhythms.stimuli.closed_loop import closed_loops
 from tvb_ext_rhythms.stimuli.combined import delayed
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
+from tvb_ext_rhythms.stimuli.sampled import Sampled
 
 _MARGIN = 32  # samples on either side of the window, for monitors that filter and so run late
 _RUN_UP_SAMPLES = 50_000  # in one piece of the run up to the window, whose samples are dropped
 _RUNAWAY = "Runaway in"  # as a model's own warning begins
+
+
+class _Loops(NamedTuple):
+    """What the closed loops of one stimulus did in one trial, with time 0 at its onset."""
+
+    triggers: list[float]
+    delivered: tuple[Sampled, ...]
+
+    @classmethod
+    def of(cls, ts: Any, onset: float, end: float) -> "_Loops":
+        triggers = (np.array(json.loads(ts.tags.get("triggers", "[]"))) - onset).round(9)
+        delivered = (Sampled(_from(onset, w), w.sample_rate) for w in getattr(ts, "delivered", ()))
+        return cls(triggers[triggers < end].tolist(), tuple(delivered))
 
 
 class _Trial(NamedTuple):
@@ -31,6 +46,7 @@ class _Trial(NamedTuple):
     seed: int
     onset: float
     runaways: tuple[set[str], ...]  # the regions, under each stimulus and in the sham
+    loops: list[_Loops]
 
 
 def run_trials(
@@ -80,7 +96,8 @@ def run_trials(
         The epochs of each stimulus, then those of the sham, with data of shape (time, variable,
         region, trial). Their tags hold "seed", and as JSON the "onsets", "trial_seeds" and
         "trial_numbers" of the trials that are kept. "runaway_trials" has the numbers of those that
-        ran away in that condition, kept or not.
+        ran away in that condition, kept or not. With a closed loop, "trial_triggers" and the
+        attribute `delivered` have an entry for each trial, in ms from its onset.
 
     Examples
     --------
@@ -114,7 +131,8 @@ def run_trials(
             onset = _draw_onset(rng, onsets, samples, period, sim.current_step * sim.integrator.dt)
             check_at_most("The latest of onsets (ms)", onsets[1], MOST_STEPS * sim.integrator.dt)
             results, runaways = zip(*_branches(sim, stimuli, onset, samples), strict=True)
-            trials.append(_Trial(number, trial_seed, onset * period, runaways))
+            loops = [_Loops.of(ts, onset * period, samples.stop * period) for ts in results]
+            trials.append(_Trial(number, trial_seed, onset * period, runaways, loops))
             data = data or _room_for(results, len(samples), n_trials)
             times = results[0].time - onset * period
             first = np.searchsorted(times, (samples.start - 1e-6) * period)
@@ -129,13 +147,17 @@ def run_trials(
         epochs = data.pop(0)
         epochs = epochs if len(kept) == n_trials else epochs[..., numbers]
         as_epochs(ts, epochs, times[first], [trial.onset for trial in kept])
-        ts.tags.pop("stimuli", None)  # the last trial's, on its own clock
+        for name in ("stimuli", "triggers"):  # the last trial's, on its own clock
+            ts.tags.pop(name, None)
         described = {
             "parameters": json.loads(ts.tags["parameters"]) | {"stimulus": given and repr(given)},
             "trial_numbers": numbers,
             "trial_seeds": [trial.seed for trial in kept],
             "runaway_trials": [trial.number for trial in trials if trial.runaways[branch]],
         }
+        if hasattr(ts, "delivered"):
+            ts.delivered = tuple(trial.loops[branch].delivered for trial in kept)
+            described["trial_triggers"] = [trial.loops[branch].triggers for trial in kept]
         ts.tags.update({k: json.dumps(value) for k, value in described.items()}, seed=str(seed))
     return results
 
@@ -158,6 +180,12 @@ def _kept(trials: list[_Trial], drop_runaways: bool) -> list[_Trial]:
     if len(failed) == len(trials):
         raise ValueError(f"{problem}: drop_runaways would leave no trial.")
     return [trial for trial in trials if not any(trial.runaways)]
+
+
+def _from(time: float, waveform: Sampled) -> Any:
+    """Return the samples from `time` (ms) on. A window that ends before then leaves a single 0."""
+    values = waveform.values[round((time - waveform.onset) * waveform.sample_rate / 1000) :]
+    return values if len(values) else [0.0]
 
 
 def _period(sim: Any) -> float:
@@ -203,6 +231,8 @@ def _branches(
     dt, steps = sim.integrator.dt, steps_per_sample(sim.monitors[0])
     watch, earlier = RunawayWatch(sim), set()
     run_up = (onset + min(samples.start, 0) - _MARGIN) * steps - sim.current_step
+    if closed_loops([waveform for stimulus in stimuli for waveform in stimulus.waveforms]):
+        run_up = 0  # they must listen from the start
     piece = _RUN_UP_SAMPLES * min(map(steps_per_sample, sim.monitors))
     for done in range(0, run_up, piece):
         earlier |= watch.regions(*sim.run(n_steps=min(run_up - done, piece))[-1])
