@@ -6,12 +6,13 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.special import lambertw
 
-from tvb_ext_rhythms.explore._linear import eigenvalues
+from tvb_ext_rhythms.explore._linear import eigenvalues, tracts
 from tvb_ext_rhythms.explore._linear.eigenvalues import leading_eigenvalues
 from tvb_ext_rhythms.explore._linear.jacobian import Jacobian, Path
+from tvb_ext_rhythms.explore._linear.noise_spectra import NoiseResponse
 
 
-def random_system(seed, n_regions=4, n=3):
+def random_system(seed, n_regions=4, n=3, n_channels=1):
     random = np.random.default_rng(seed)
     rate, gain = 10 ** random.uniform(-1.7, -0.7), 10 ** random.uniform(-1, 0.5)
     local = rate * (random.normal(size=(n_regions, n, n)) - 1.5 * np.eye(n))
@@ -21,7 +22,9 @@ def random_system(seed, n_regions=4, n=3):
         return Path(source, gain * rate * target / n, random.integers(0, 21, shape).astype(float))
 
     weights = random.normal(size=(n_regions, n_regions)) * (random.random((n_regions,) * 2) < 0.7)
-    return Jacobian(local, (path(n_regions),), path(n_regions, n_regions), weights)
+    loop, network = path(n_regions), path(n_regions, n_regions)
+    more = tuple(path(1)._replace(delays=network.delays) for _ in range(n_channels - 1))
+    return Jacobian(local, (loop,), network, weights, more=more)
 
 
 def by_delay(system):
@@ -32,8 +35,8 @@ def by_delay(system):
     for i in range(n_regions):
         matrices[int(loop.delays[i]), i, :, i] += np.outer(loop.target[i], loop.source[i])
         for j in range(n_regions):
-            link = system.weights[i, j] * np.outer(network.target[i], network.source[j])
-            matrices[int(network.delays[i, j]), i, :, j] += link
+            link = sum(np.outer(p.target[i], p.source[j]) for p in (network, *system.more))
+            matrices[int(network.delays[i, j]), i, :, j] += system.weights[i, j] * link
     local = np.einsum("rij,rs->risj", system.local, np.eye(n_regions))
     return local.reshape(n_regions * n, -1), matrices.reshape(21, n_regions * n, -1)
 
@@ -79,6 +82,45 @@ def test_random_networks(largest_dense, seed, order):
         patch.setattr(eigenvalues, "_LARGEST_DENSE", largest_dense)
         found = leading_eigenvalues(system.stepped(1.0, order) if order else system, 6)
     assert_leading(found, stepped_by_hand(system, order) if order else collocated(system))
+
+
+@pytest.mark.parametrize("largest_dense", [10_000, 0], ids=["dense", "arnoldi"])
+@pytest.mark.parametrize(("order", "n_channels"), [(0, 2), (2, 3)])
+def test_several_channels(largest_dense, order, n_channels, monkeypatch):
+    system = random_system(order, n_channels=n_channels)
+    monkeypatch.setattr(eigenvalues, "_LARGEST_DENSE", largest_dense)
+    found = leading_eigenvalues(system.stepped(1.0, order) if order else system, 6)
+    assert_leading(found, stepped_by_hand(system, order) if order else collocated(system))
+
+
+@pytest.mark.parametrize("n_channels", [1, 3])
+def test_responses_are_those_of_the_full_matrix(n_channels):
+    system, s = random_system(1, n_channels=n_channels), 0.07j
+    local, delayed = by_delay(system)
+    lagged = np.tensordot(np.exp(-s * np.arange(21)), delayed, 1)
+    inverse = np.linalg.inv(s * np.eye(12) - local - lagged)
+    forcing, slopes, density = np.random.default_rng(0).random((3, 4, 3))
+    response, regions = system.response(s), np.array([3, 0, 2])
+    np.testing.assert_allclose(response.to(forcing).ravel(), inverse @ forcing.ravel(), rtol=1e-6)
+
+    rows = np.einsum("ri,rik->rk", slopes, inverse.reshape(4, 3, 12))[regions]
+    cross = (rows * density.ravel()) @ rows.conj().T
+    noise = NoiseResponse(response, density, slopes, regions)
+    np.testing.assert_allclose(noise.cross(), cross, rtol=1e-6)
+    np.testing.assert_allclose(noise.power(), cross.diagonal().real, rtol=1e-6)
+
+
+def test_tracts_sum_every_connection_whatever_their_bundles(monkeypatch):
+    random = np.random.default_rng(0)
+    weights = random.normal(size=(30, 30)) * (random.random((30, 30)) < np.linspace(0, 1, 30))
+    delays, memories = random.random((30, 30)), random.normal(size=(30, 4, 2))
+    monkeypatch.setattr(tracts, "_EDGES_PER_BUNDLE", 50)
+
+    def powers(values):
+        return values[..., None] ** np.arange(4)
+
+    expected = np.einsum("ij,ijm,jmk->ik", weights, powers(delays), memories)
+    np.testing.assert_allclose(tracts.Tracts(weights, delays, powers)(memories), expected)
 
 
 def leaky_network(weights, delay, alpha=0.05):

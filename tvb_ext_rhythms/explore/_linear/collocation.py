@@ -35,10 +35,11 @@ class Generator:
         n_regions, n = jacobian.local.shape[:2]
         self._delays = [loop.delays for loop in jacobian.loops]
         self._delays.append((jacobian.weights != 0) * jacobian.network.delays)
-        self._memories = memories = [
+        self._memories = [
             _Memory(delays.max(), math.ceil(margin * _size_for(reach * delays.max())), jacobian.dt)
             for delays in self._delays
         ]
+        memories = self._memories + self._memories[-1:] * len(jacobian.more)
         self._loop_taps = [m.taps(d) for m, d in zip(memories, self._delays[:-1], strict=False)]
         ends = (n + np.cumsum([memory.size for memory in memories])).tolist()
         self._spans = [slice(end - m.size, end) for end, m in zip(ends, memories, strict=True)]
@@ -65,8 +66,9 @@ class Generator:
         for path, (taps, span) in enumerate(zip(self._loop_taps, self._spans, strict=False)):
             recalled = np.einsum("rm,krm->kr", taps[:, 1:], v[..., span])
             arriving[..., path] = recalled + taps[:, 0] * present[..., path]
-        recalled = self._tracts(v[..., self._spans[-1]].transpose(1, 2, 0)).T
-        arriving[..., -1] = recalled + present[..., -1] @ self._at_once.T
+        for path in range(len(self._loop_taps), len(self._spans)):
+            recalled = self._tracts(v[..., self._spans[path]].transpose(1, 2, 0)).T
+            arriving[..., path] = recalled + present[..., path] @ self._at_once.T
         change = v @ self._drift + present @ self._feeds
         change[..., : x.shape[-1]] = np.einsum("rij,krj->kri", self._jacobian.local, x)
         change[..., : x.shape[-1]] += np.einsum("rip,krp->kri", self._targets, arriving)
@@ -102,12 +104,14 @@ class Generator:
                 (b[:, None, span] @ taps)[:, 0]
                 for taps, span in zip(to_loops, self._spans, strict=False)
             ]
-            recalled.append(self._tracts(np.tensordot(b[:, network], to_tracts, 1)))
+            for span in self._spans[len(to_loops) :]:
+                recalled.append(self._tracts(np.tensordot(b[:, span], to_tracts, 1)))
             arriving = (self._targets @ np.stack(recalled, axis=1)).view(complex)
             forcing = np.ascontiguousarray((b[:, :n, None] + arriving).transpose(2, 0, 1))
-            direct = np.einsum("qri,qri->qr", sent, forcing)
+            direct = np.einsum("qrci,qri->qrc", sent, forcing).reshape(len(poles), -1)
             inputs = np.array([relay @ each for relay, each in zip(relays, direct, strict=True)])
-            x = np.einsum("qrij,qrj->qri", alone, forcing) + received * inputs[..., None]
+            x = np.einsum("qrij,qrj->qri", alone, forcing)
+            x += np.einsum("qric,qrc->qri", received, inputs.reshape(sent.shape[:3]))
             present = self._sources @ _pairs(x.transpose(1, 2, 0))
             v = b @ unfed + present.reshape(len(b), -1) @ fed
             v[:, :n] = np.tensordot(factors, x, 1).real
@@ -131,7 +135,7 @@ class Generator:
         return [distinct(delays) for delays in self._delays]
 
     def _lags(self, derivative: complex) -> list[Array]:
-        """Return what the memories make of each path's delays, as `Response` takes them."""
+        """Return what the memories make of the delays, as `Response` takes them."""
         paths = zip(self._memories, self._distinct_delays, strict=True)
         return [memory.lags(delays, derivative)[places] for memory, (delays, places) in paths]
 

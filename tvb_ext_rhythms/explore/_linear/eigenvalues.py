@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from tvb_ext_rhythms.explore._linear.collocation import Generator
-from tvb_ext_rhythms.explore._linear.jacobian import Array, Jacobian, Path
+from tvb_ext_rhythms.explore._linear.jacobian import Array, Jacobian
 
 _LARGEST_DENSE = 500
 _REFINEMENTS = 3
@@ -59,7 +59,9 @@ def _parts(jacobian: Jacobian) -> Iterator[Jacobian]:
     acts_on[:n, :n] = jacobian.local.any(axis=0)
     for source, target, _ in jacobian.loops:
         acts_on[:n, :n] |= np.outer(target.any(axis=0), source.any(axis=0))
-    acts_on[:n, n], acts_on[n, :n] = jacobian.network.target.any(0), jacobian.network.source.any(0)
+    for source, target, _ in jacobian.channels:
+        acts_on[:n, n] |= target.any(axis=0)
+        acts_on[n, :n] |= source.any(axis=0)
     for group in _strong_components(acts_on):
         if len(variables := group[group < n]):
             links = jacobian.part(np.arange(n_regions), variables).weights != 0
@@ -109,14 +111,14 @@ def _fastest_feedback(part: Jacobian) -> float:
     A root on the imaginary axis needs a loop gain of 1. This is where an upper bound on that gain
     has fallen below a half, and well below its own peak.
     """
-    source, target, delays = part.network
-    links = np.abs(part.weights * np.abs(target).sum(1)[:, None] * np.abs(source).sum(1))
+    sending, receiving = np.abs([path[:2] for path in part.channels]).sum(axis=(0, 3))
+    links = np.abs(part.weights * receiving[:, None] * sending)
     share = np.ones(len(links))  # any positive shares give a bound; Perron's give the tightest
     for _ in range(20 if links.any() else 0):
         share = links @ share / (links @ share).max() + 0.2 * share
-    sent = share * np.abs(source).sum(1)
+    sent = share * sending
     strength = np.abs(part.weights) @ sent / np.where(sent > 0, sent, 1)
-    paths = [*part.loops, Path(source, target * strength[:, None], delays)]
+    paths = [*part.loops, *(p._replace(target=p.target * strength[:, None]) for p in part.channels)]
     if not any(p.target.any() and p.delays.any() for p in paths):
         return 0.0
     total = np.abs(part.local) + sum(np.abs(p.target[..., None] * p.source[:, None]) for p in paths)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tvb_ext_rhythms.explore._linear.jacobian import Array, Response, read
+from tvb_ext_rhythms.explore._linear.jacobian import Array, Response, apply, read
 
 
 class NoiseResponse:
@@ -21,21 +21,24 @@ class NoiseResponse:
 
     def __init__(self, response: Response, density: Array, slopes: Array, regions: Array) -> None:
         strength = np.sqrt(density)
-        direct, sent = (read(slopes, response.alone) * strength)[regions], response.sent * strength
-        received = (slopes * response.received).sum(axis=1)[regions, None]
-        self._paths = received * response.through_network(regions)
+        direct = (read(slopes, response.alone) * strength)[regions]
+        sent = response.sent * strength[:, None]
+        paths = response.through_network(regions, read(slopes, response.received)[regions])
         self._direct = (abs(direct) ** 2).sum(axis=1)
-        self._sent = (abs(sent) ** 2).sum(axis=1)
-        self._shared = self._paths[:, regions] * (sent[regions] * direct.conj()).sum(axis=1)
+        self._paths = paths.reshape(len(regions), -1)
+        sent_spectra = sent @ sent.conj().swapaxes(1, 2)
+        self._relayed = np.einsum("krc,rcd->krd", paths, sent_spectra).reshape(len(regions), -1)
+        with_own = apply(sent[regions], direct.conj())
+        self._shared = np.einsum("krc,rc->kr", paths[:, regions], with_own)
 
     def power(self) -> Array:
         """Return each region's spectral density."""
-        relayed = abs(self._paths) ** 2 @ self._sent
+        relayed = (self._relayed * self._paths.conj()).real.sum(axis=1)
         return np.maximum(self._direct + relayed + 2 * self._shared.diagonal().real, 0)
 
     def cross(self) -> Array:
         """Return the matrix of cross-spectral densities."""
-        relayed = (self._paths * self._sent) @ self._paths.conj().T
+        relayed = self._relayed @ self._paths.conj().T
         return np.diag(self._direct) + relayed + self._shared + self._shared.conj().T
 
 
