@@ -36,8 +36,10 @@ class Forcing:
 
     def __call__(self, steps_done: int, n_steps: int) -> tuple[Array, Array]:
         """Return what all regions share (step, column), and the draws (step, variable, region)."""
+        if not n_steps:
+            return np.empty((0, self._n_columns)), np.empty((0, 0, self._n_regions))
         held = self._held
-        if not held.start <= steps_done <= held.stop - n_steps or not held:
+        if not held.start <= steps_done <= held.stop - n_steps:
             ahead = min(2 * len(held), _MOST_STEPS_AHEAD, self._last_step - steps_done)
             held, self._held = range(steps_done, steps_done + max(n_steps, ahead)), range(0)
             self._shared = self._per_step(held)

@@ -78,8 +78,8 @@ class CompiledIntegrator:
             self._stepping = Routine(tasks.stepping(plan), parameters, n_regions, lanes)
             self._index_variables(len(system.variables))
         self._structure = structure
+        self.close()
         if self._threads is None or self._layout != (n_threads, lanes, n_channels):
-            self.close()
             self._layout, threads = None, Threads(n_threads, n_regions, lanes)
             self._edges = group_edges(system.edges, threads.part_starts, n_channels)
             self._threads, self._layout = threads, (n_threads, lanes, n_channels)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any
 
+import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,6 +16,7 @@ from tvb_ext_rhythms._utils.memory import aligned_zeros
 
 _NEVER = np.iinfo(np.int64).max
 _PARTS_PER_THREAD = 8
+_CALLS_BEFORE_GOING_STRAIGHT = 32
 
 
 class Threads:
@@ -44,6 +46,8 @@ class Threads:
             give_way=_give_way() if self.count > 1 else 0,
         )
         self._pool: ThreadPoolExecutor | None = None
+        self._n_calls = 0
+        self._straight: Any = None
 
     def run(self, function: Callable[..., Any], step: int, *arguments: Any) -> Any:
         """Call ``function(thread, parts, exchange, step, *arguments)`` in every thread.
@@ -53,7 +57,7 @@ class Threads:
         exchange = self.exchange
         exchange.failed_at.fill(_NEVER)
         if self.count == 1:
-            return function(0, self._orders[0], exchange, step, *arguments)
+            return self._call(function, (0, self._orders[0], exchange, step, *arguments))
         exchange.progress[:], exchange.claims[:], exchange.last_step[:] = step, _NEVER, _NEVER
         # Kept between calls: a new thread starts on its parent's core, and takes a while to move.
         pool = self._pool = self._pool or ThreadPoolExecutor(self.count - 1)
@@ -71,8 +75,17 @@ class Threads:
             other.result()
         return reached
 
+    def _call(self, function: Any, arguments: tuple[Any, ...]) -> Any:
+        # Numba takes longer to look at these arguments' types than a step does. They stay the same
+        # until `close`, so after a few calls we go straight to the machine code.
+        self._n_calls += 1
+        if self._n_calls == _CALLS_BEFORE_GOING_STRAIGHT:
+            self._straight = function.compile(tuple(map(numba.typeof, arguments)))
+        return (self._straight or function)(*arguments)
+
     def close(self) -> None:
         """Wait for the threads, and end them."""
+        self._n_calls, self._straight = 0, None
         if self._pool is not None:
             uninterrupted(self._pool.shutdown)
             self._pool = None

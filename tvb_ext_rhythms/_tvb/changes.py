@@ -1,7 +1,10 @@
 """Noticing what the user has changed between two samples of a run."""
 
+import itertools
+import math
 import time
 from collections.abc import Iterator
+from operator import ne
 from typing import Any
 
 import numpy as np
@@ -82,13 +85,12 @@ class Changes:
         if contents == self._contents:
             return {}
         changed = {}
-        for position, (now, then) in enumerate(zip(contents, self._contents, strict=True)):
-            if now != then:
-                array = arrays[position]
-                alike = array.shape == self._shapes[position] and array.dtype == np.float64
-                if not (alike and np.isfinite(array).all()):
-                    return None
-                changed[self._names[position]] = _value(array)
+        for position in itertools.compress(itertools.count(), map(ne, contents, self._contents)):
+            array = arrays[position]
+            alike = array.shape == self._shapes[position] and array.dtype == np.float64
+            if not (alike and math.isfinite(array.item() if array.size == 1 else array.sum())):
+                return None
+            changed[self._names[position]] = _value(array)
         self._contents = contents
         return changed
 

@@ -110,7 +110,10 @@ def _settings(monitor: Any) -> dict[str, Any]:
             elif name in ("record", "sample", "reduce"):
                 read_late |= set(used)
     names = (set(kind.declarative_attrs) & read_early) - read_late - _LIVE
-    return {name: _comparable(getattr(monitor, name, None)) for name in sorted(names)}
+    settings = {name: _comparable(getattr(monitor, name, None)) for name in sorted(names)}
+    # Our sensor monitors keep a setting that is a spectrum beside its trait.
+    spectra = vars(monitor).get("_spectra") or {}
+    return settings | {name: _comparable(np.asarray(values)) for name, values in spectra.items()}
 
 
 def _derived(monitor: Any) -> dict[str, Any]:
@@ -118,7 +121,9 @@ def _derived(monitor: Any) -> dict[str, Any]:
     return {
         name: _comparable(value)
         for name, value in vars(monitor).items()
-        if name not in skipped and isinstance(value, np.ndarray | int | float)
+        if name not in skipped
+        and type(value) is not bool
+        and isinstance(value, np.ndarray | int | float)
     }
 
 

@@ -51,6 +51,8 @@ INSTANCE_NAMES = {
     monitors.ProgressLogger: ("_istep",),
 }
 COLOURED_NOISE_NAMES = ("_E", "_sqrt_1_E2", "_eta", "_dt_sqrt_lambda")
+#: The step from which a ProgressLogger counts.
+PROGRESS_START = "_last_step"
 #: Where a sparse coupling keeps the rows of the last connectome that it saw.
 COUPLING_CACHE = "_cached_lri"
 

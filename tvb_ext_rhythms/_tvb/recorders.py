@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tvb.simulator import monitors as stock
 
-from tvb_ext_rhythms._tvb.contract import is_known
+from tvb_ext_rhythms._tvb.contract import PROGRESS_START, is_known
 from tvb_ext_rhythms._utils.windows import window_means
 from tvb_ext_rhythms.monitors.base import Block, BlockMonitor, Samples, multiples
 
@@ -104,7 +104,7 @@ def _step_by_step(monitor: Any, first_step: int, block: Block, steps: Sequence[i
 
 
 def _progress(monitor: Any, first_step: int, block: Block) -> Samples:
-    vars(monitor).setdefault("_last_step", 0)
+    vars(monitor).setdefault(PROGRESS_START, 0)
     return _step_by_step(monitor, first_step, block, due_steps(monitor, first_step, len(block)))
 
 

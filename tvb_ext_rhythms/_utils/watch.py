@@ -19,6 +19,7 @@ _LIBRARIES = {*_OURS, "numpy", "scipy", "numba", *sys.stdlib_module_names}
 _UNCHANGING = (str, bytes, numbers.Number, np.generic, np.ufunc, logging.Logger, type(None))
 _MOST_OBJECTS = 2000
 _GREATEST_DEPTH = 40
+_SMALL = 256
 
 
 class Watch:
@@ -41,6 +42,7 @@ class Watch:
         self._views: list[Iterable[Any]] = []
         self._cells: list[Any] = []
         self._arrays: list[Any] = []
+        self._buffers: list[memoryview] = []
         self._seen: dict[int, Any] = {}
         self._depth = 0
 
@@ -75,7 +77,7 @@ class Watch:
             return
         self._depth += 1
         if isinstance(value, np.ndarray):
-            self._arrays.append(value)
+            self._array(value)
         elif isinstance(value, dict | list | tuple | set | frozenset | deque):
             self._container(value)
         elif isinstance(value, FunctionType):
@@ -91,12 +93,17 @@ class Watch:
     def start(self) -> "Watch":
         """Note how everything is now."""
         self._objects, self._contents = self._look()
+        self._bytes = list(map(bytearray, self._buffers))
         return self
 
     def changed(self) -> bool:
         """Say whether anything has been replaced, or changed in place."""
         objects, contents = self._look()
-        return contents != self._contents or any(map(operator.is_not, objects, self._objects))
+        return (
+            contents != self._contents
+            or self._bytes != self._buffers
+            or any(map(operator.is_not, objects, self._objects))
+        )
 
     def _look(self) -> tuple[list[Any], list[Any]]:
         objects = [
@@ -106,6 +113,13 @@ class Watch:
         ]
         sizes = map(len, self._sized)
         return objects, [len(objects), *sizes, *map(np.ndarray.tobytes, self._arrays)]
+
+    def _array(self, array: Any) -> None:
+        in_order = array if array.flags.c_contiguous else array.T
+        if array.size > _SMALL and in_order.flags.c_contiguous and array.dtype == np.float64:
+            self._buffers.append(memoryview(in_order).cast("B"))  # compared without a copy
+        else:
+            self._arrays.append(array)
 
     def _container(self, container: Any) -> None:
         items = container.values() if isinstance(container, dict) else container
