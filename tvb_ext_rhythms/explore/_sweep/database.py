@@ -123,14 +123,16 @@ class Database:
         if not is_whole:
             self._note_damage()
 
-    def get(self, name: str) -> Any:
-        """Return one fact about the sweep."""
+    def get(self, name: str, default: Any = None) -> Any:
+        """Return one fact about the sweep. The default is for one that was never noted."""
         for found, text in self._rows("about"):
             if found == name:
                 try:
                     return json.loads(text)
                 except (TypeError, ValueError):
                     break
+        if default is not None and not self.is_damaged:
+            return default
         raise self._damaged(f"its record of the {name} is lost")
 
     def set(self, name: str, value: Any) -> None:

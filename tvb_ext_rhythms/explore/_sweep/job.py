@@ -21,6 +21,7 @@ from tvb_ext_rhythms._utils.progress import in_worker
 from tvb_ext_rhythms.explore._sweep.fingerprint import CODE, Fingerprint, differences
 from tvb_ext_rhythms.explore._sweep.grid import Grid
 from tvb_ext_rhythms.explore._sweep.outcomes import Outcome, encode
+from tvb_ext_rhythms.explore._sweep.seeds import run_seed
 
 Batch = list[tuple[int, Outcome]]
 TimedBatch = tuple[Batch, float]  # with the seconds that its points took
@@ -31,14 +32,22 @@ _CACHED_FUNCTION = type(functools.cache(len))
 
 
 class Job:
-    """A function and its grid."""
+    """A function, its grid, and the axes that have seeds of their own."""
 
-    def __init__(self, function: Callable[..., Any], grid: Grid) -> None:
+    def __init__(
+        self, function: Callable[..., Any], grid: Grid, independent: tuple[str, ...]
+    ) -> None:
         self.function = function
         self.grid = grid
+        self.independent = independent
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Job, (self.function, self.grid)
+        return Job, (self.function, self.grid, self.independent)
+
+    def arguments(self, index: int) -> dict[str, Any]:
+        """Return what the function is called with at one point."""
+        point = self.grid.point(index)
+        return point | {"seed": run_seed(point, self.independent)} if self.independent else point
 
     @functools.cached_property
     def fingerprint(self) -> Fingerprint:
@@ -50,7 +59,7 @@ class Job:
         deadline = time.monotonic() + seconds
         for index in indices:
             try:
-                result = self.function(**self.grid.point(index))
+                result = self.function(**self.arguments(index))
             except (Exception, SystemExit) as error:
                 message = traceback.format_exception_only(error)[0].strip()
                 batch.append((index, Outcome(failure=message.encode(errors="replace").decode())))

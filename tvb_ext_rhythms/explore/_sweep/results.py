@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from tvb_ext_rhythms.explore._sweep import netcdf
 from tvb_ext_rhythms.explore._sweep.grid import Grid
 from tvb_ext_rhythms.explore._sweep.outcomes import FAILURE, Outcome
+from tvb_ext_rhythms.explore._sweep.seeds import RUN_SEED, run_seeds
 
 NOT_COMPUTED = "not computed"
 
@@ -32,15 +33,16 @@ class _Piece(NamedTuple):
 class Results:
     """The outcomes of a grid's points, kept compactly until they are all in."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, independent: tuple[str, ...]) -> None:
         self.grid = grid
+        self._independent = independent
         self.failures = np.empty(grid.size, dtype=object)
         self.failures.fill(NOT_COMPUTED)
         self._indices: dict[str, list[int]] = defaultdict(list)
         self._data: dict[str, bytearray] = defaultdict(bytearray)
         # Each output's dimensions and whether it is text, and the first point that gave it.
         self._kinds: dict[str, tuple[tuple[list[str], bool], int]] = {}
-        self._label_names: set[str] = set()
+        self._label_names: set[str] = {RUN_SEED} if independent else set()
         self._memory = psutil.virtual_memory().total
 
     def add(self, outcomes: Iterable[tuple[int, Outcome]]) -> None:
@@ -96,6 +98,8 @@ class Results:
             if name not in sizes:
                 having = [piece for piece in pieces if name in piece.output["coords"]]
                 coords |= _further_labels(name, having, sizes)
+        if self._independent:
+            coords[RUN_SEED] = run_seeds(self.grid, self._independent)
         variables = {name: self._join(parts, sizes) for name, parts in outputs.items()}
         variables[FAILURE] = list(self.grid.axes), self.failures.reshape(self.grid.shape)
         return netcdf.savable(xr.Dataset(variables, coords | self.grid.coordinates()))

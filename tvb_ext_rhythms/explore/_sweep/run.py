@@ -1,5 +1,6 @@
 """One call that runs a function over a grid, on any number of workers, and can be resumed."""
 
+import functools
 import inspect
 import os
 import warnings
@@ -21,6 +22,7 @@ from tvb_ext_rhythms.explore._sweep.grid import Grid
 from tvb_ext_rhythms.explore._sweep.job import Batch, Job
 from tvb_ext_rhythms.explore._sweep.outcomes import FAILURE
 from tvb_ext_rhythms.explore._sweep.results import NOT_COMPUTED, Results
+from tvb_ext_rhythms.explore._sweep.seeds import independent_axes
 from tvb_ext_rhythms.explore._sweep.store import Store
 
 
@@ -32,6 +34,7 @@ def sweep(
     client: Any = None,
     *,
     repeats: int | None = None,
+    independent: str | Iterable[str] | None = None,
     retry: bool = False,
     progress: bool = True,
 ) -> xr.Dataset:
@@ -54,7 +57,13 @@ def sweep(
     client : distributed.Client, optional
         Compute on this Dask cluster instead.
     repeats : int, optional
-        Add a last axis ``seed``, from 0 to ``repeats - 1``, which the function receives.
+        Add a last axis ``seed``, from 0 to ``repeats - 1``, which the function receives. All
+        points with the same seed share their noise. That suits paired conditions, but it makes
+        subjects look alike and a test over them significant by mistake: see `independent`.
+    independent : list of str, optional
+        Axes whose values each get noise of their own, such as ``["subject"]``. The function then
+        receives a ``seed`` made from those values and the repeat, which the coordinate
+        ``run_seed`` records. Along the other axes, points still share their noise.
     retry : bool
         Compute again the points that the store holds as failed.
     progress : bool
@@ -89,15 +98,16 @@ def sweep(
     >>> sweep(area, {"width": [1, 2], "height": [10, 20]}, workers=1)["area"].values.tolist()
     [[10, 20], [20, 40]]
     """
-    job = Job(function, Grid(_with_seeds(grid, repeats)))
-    _check_arguments(function, job.grid)
+    points = Grid(_with_seeds(grid, repeats))
+    job = Job(function, points, independent_axes(independent, points.axes))
+    _check_arguments(job)
     n_workers = _count_workers(workers, client, job.grid.size)
     here = client is None and n_workers == 1
-    results = Results(job.grid)
+    results = Results(job.grid, job.independent)
     with ExitStack() as stack:
         if store is not None:
             saved = stack.enter_context(closing(Store(store, create=True)))
-            saved.claim(job.fingerprint, job.grid)
+            saved.claim(job.fingerprint, job.grid, job.independent)
             results.add(filter(lambda each: not (retry and each[1].failure), saved.read(job.grid)))
         if missing := results.missing():
             if store is not None:
@@ -145,7 +155,7 @@ def load_sweep(store: PathLike) -> xr.Dataset:
         If any point failed, is missing or was damaged.
     """
     with closing(Store(store, create=False)) as saved:
-        results = Results(saved.grid())
+        results = Results(saved.grid(), saved.independent())
         results.add(saved.read(results.grid))
     return _finish(results)
 
@@ -178,22 +188,29 @@ def _with_seeds(grid: Mapping[str, Any], repeats: int | None) -> Mapping[str, An
     return {**grid, "seed": range(check_count("repeats", repeats))}
 
 
-def _check_arguments(function: Callable[..., Any], grid: Grid) -> None:
+def _check_arguments(job: Job) -> None:
+    function, grid, first = job.function, job.grid, job.arguments(0)
     if not callable(function):
         raise TypeError(f"function must be callable, got {type(function).__name__}.")
     if FAILURE in grid.axes:
         raise ValueError(f"The name {FAILURE!r} belongs to the record of failed points. Rename it.")
+    fixed = function.keywords if isinstance(function, functools.partial) else {}
+    if job.independent and "seed" in fixed:
+        raise ValueError(
+            "independent gives the function its seeds, but partial has fixed one. Put that in the "
+            f"grid instead: {{'seed': [{fixed['seed']!r}]}}."
+        )
     try:
         signature = inspect.signature(function, follow_wrapped=False)
     except ValueError:  # compiled functions have none
         return
     known = signature.parameters
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in known.values()):
-        for name in grid.axes.keys() - known.keys():
+        for name in first.keys() - known.keys():
             hint = "Add it, and pass it on." if name == "seed" else suggestion(name, known)
             raise TypeError(f"The function has no argument {name!r}. {hint}")
     try:
-        signature.bind(**grid.point(0))
+        signature.bind(**first)
     except TypeError as error:
         raise TypeError(
             f"The function cannot be called with {grid.label(0)}: {error}. Add it to the grid, "

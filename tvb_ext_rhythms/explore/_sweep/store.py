@@ -6,6 +6,7 @@ import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -42,7 +43,7 @@ class Store:
             self._writer.shutdown()
             self._db.close()
 
-    def claim(self, fingerprint: Fingerprint, grid: Grid) -> None:
+    def claim(self, fingerprint: Fingerprint, grid: Grid, independent: tuple[str, ...]) -> None:
         """Start a store for this function, or check that it was started for it."""
         with self._db.transaction():
             is_blank = self._db.is_blank()
@@ -53,7 +54,9 @@ class Store:
                 self._db.set("versions", _versions(fingerprint))
                 self._db.set("fingerprints", [fingerprint.parts])
                 self._db.set("axes", grid.axes)
-            if reason := self._mismatch(fingerprint, sorted(self._axes()), sorted(grid.axes)):
+                self._db.set("independent", independent)
+            reason = self._mismatch(fingerprint, sorted(self._axes()), sorted(grid.axes))
+            if reason := reason or self._other_seeds(independent):
                 raise ValueError(
                     f"{self.path} holds a different sweep: {reason}. Undo that, or give another "
                     "store. This one is untouched, and explore.load_sweep reads it."
@@ -85,6 +88,12 @@ class Store:
             more += f" (begun with tvb-ext-rhythms {then}, whose runs may differ by rounding)"
         return "; ".join(changes[:3]) + more
 
+    def _other_seeds(self, independent: tuple[str, ...]) -> str:
+        before = self._db.get("independent", [])  # the stores of 0.1 have no such record
+        if before == list(independent):
+            return ""
+        return f"it has independent={before or None}, and this one {list(independent) or None}"
+
     def accept(self, fingerprint: Fingerprint) -> None:
         """Also accept the state in which the function left its own counters and caches."""
         self._wait_for_writes()
@@ -111,6 +120,12 @@ class Store:
             if self._db.is_blank():
                 raise ValueError(f"{self.path} is empty: no sweep has begun in it.")
             return Grid(self._axes())
+
+    def independent(self) -> tuple[str, ...]:
+        """Return the axes that have seeds of their own, or none if that record is lost."""
+        with suppress(ValueError), self._db.transaction():
+            return tuple(self._db.get("independent", []))
+        return ()
 
     def read(self, grid: Grid) -> Iterator[tuple[int, Outcome]]:
         """Yield each point of `grid` that is saved and intact, with its number."""
