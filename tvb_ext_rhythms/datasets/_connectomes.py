@@ -53,6 +53,10 @@ def connectome(name: str) -> Connectivity:
           Connectome Project's group mean on four atlases, with log weights scaled as in 'tvb68'.
           No tract lengths are published, so these are straight lines between fsaverage's parcels.
 
+        The tract lengths of 'hcp68', 'hcp83' and 'cabrera_avg_*' are the authors' group means. They
+        are too short for weak tracts and hardly follow distance, so they do not suit a study of
+        delays.
+
     Returns
     -------
     Connectivity

@@ -20,6 +20,10 @@ _CONNECTOMES = {
     "hcp83": "all 83 rows of the authors' HCP connectome",
     "tvb68": "the 68-region connectome of tvb-data, as the authors' is not available",
 }
+_SHORT_TRACTS = (
+    " The tract lengths are the authors' too. Many are shorter than the straight line between "
+    "their regions, so delays hardly grow with distance."
+)
 
 
 def regimes(report: Report, n_seeds: int) -> None:
@@ -30,7 +34,7 @@ def regimes(report: Report, n_seeds: int) -> None:
         "The whole brain",
         f"68 regions with paper_table run for 10 s on {_CONNECTOMES[name]}. The paper prints "
         "g = 5; the authors' focal-drive notebook uses 0.9. Both are divided by the number of "
-        "regions, as in their code.",
+        "regions, as in their code." + _SHORT_TRACTS * (name == "hcp68"),
     )
     figure, axes = panels(1, 2, sharey=True)
     for g, ax in zip(couplings, axes, strict=True):
