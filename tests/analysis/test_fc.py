@@ -87,3 +87,41 @@ def test_fc_by_distance_finds_a_known_slope():
     near = pairs.distance < (pairs.distance.min() + pairs.distance.max()) / 2
     binned = analysis.fc_by_distance(fc, network, bins=2)
     np.testing.assert_allclose(binned, [pairs[near].mean(), pairs[~near].mean()])
+
+
+def _by_distance():
+    rng = np.random.default_rng(0)
+    brain = connectome.from_arrays(np.ones((30, 30)), centres=rng.uniform(0, 100, (30, 3)))
+    apart = np.linalg.norm(brain.centres[:, None] - brain.centres, axis=-1)
+    axes = dict.fromkeys(["region", "other_region"], brain.region_labels)
+    a, b = (rng.normal(0, 5, apart.shape) for _ in "ab")
+    return brain, *(xr.DataArray(m, axes) for m in (apart, a + a.T - apart, b + b.T - apart))
+
+
+def test_distance_is_partialled_out_as_the_textbook_formula_has_it():
+    brain, apart, a, b = _by_distance()
+    r = np.corrcoef([m.values[np.triu_indices(30, 1)] for m in (a, b, apart)])
+    expected = (r[0, 1] - r[0, 2] * r[1, 2]) / np.sqrt((1 - r[0, 2] ** 2) * (1 - r[1, 2] ** 2))
+    assert analysis.compare_fc(a, b) > 0.9 > 0.15 > abs(expected)
+    for distance in (brain, apart[::-1], connectome.reorder(brain, brain.region_labels[::-1])):
+        assert analysis.compare_fc(a, b[::-1], distance=distance) == pytest.approx(expected)
+
+
+def test_partial_correlation_leaves_out_missing_pairs():
+    brain, _, a, b = _by_distance()
+    expected = analysis.compare_fc(a[1:, 1:], b, distance=brain)
+    a[0] = a[:, 0] = np.nan
+    assert analysis.compare_fc(a, b, regions="shared", distance=brain) == pytest.approx(expected)
+
+
+def test_distances_that_cannot_be_partialled_out():
+    _, apart, a, b = _by_distance()
+    for distance, message in [
+        (apart[1:, 1:], "distance has no region named"),
+        (connectome.from_arrays(np.ones((30, 30))), "All distances are the same"),
+        (2 * b + 1, "Distance explains all of b"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            analysis.compare_fc(a, b, distance=distance)
+    with pytest.raises(TypeError, match="distance must be a Connectivity"):
+        analysis.compare_fc(a, b, distance=True)

@@ -52,6 +52,7 @@ def compare_fc(
     b: "xr.DataArray | Connectivity",
     *,
     regions: Regions | None = None,
+    distance: "xr.DataArray | Connectivity | None" = None,
 ) -> float:
     """Correlate two matrices over their pairs of regions, matched by label.
 
@@ -64,6 +65,9 @@ def compare_fc(
     regions : labels | positions | mask | 'shared' | None
         The regions to compare; positions and masks refer to `a`. 'shared' is all the regions,
         and all the pairs, that both have values for.
+    distance : Connectivity | DataArray | None
+        Partial out the straight lines between this connectome's centres, or a labelled matrix of
+        distances. A linear trend is removed from both matrices, so a curved one partly remains.
 
     Returns
     -------
@@ -108,7 +112,10 @@ def compare_fc(
             raise ValueError(
                 f"All pairs of {name} are {values[0]:g}, so there is nothing to correlate."
             )
-    return float(correlation(pairs[:, known])[0, 1])
+    pairs = pairs[:, known]
+    if distance is not None:
+        pairs = _without_trend(pairs, _distances(distance, chosen)[known])
+    return float(correlation(pairs)[0, 1])
 
 
 def fc_by_distance(
@@ -204,6 +211,34 @@ def square_matrix(name: str, matrix: Any) -> tuple[Array, list[str]]:
     if one_sided and isinstance(matrix, xr.DataArray):
         raise ValueError(f"Only one triangle of {name} is filled. Mirror it into the other.")
     return values, rows
+
+
+def _distances(distance: Any, chosen: list[str]) -> Array:
+    if hasattr(distance, "centres"):
+        centres, labels = distance.centres, [str(label) for label in distance.region_labels]
+        values = np.linalg.norm(centres[:, None] - centres, axis=-1)
+    elif isinstance(distance, xr.DataArray):
+        values, labels = square_matrix("distance", distance)
+    else:
+        raise TypeError(
+            "distance must be a Connectivity or a labelled matrix of distances, got "
+            f"{type(distance).__name__}."
+        )
+    if missing := [label for label in chosen if label not in labels]:
+        raise ValueError(f"distance has no region named {listing(missing)}.")
+    return _pairs("distance", values, labels, chosen, gaps=False)
+
+
+def _without_trend(pairs: Array, distances: Array) -> Array:
+    """Return what a straight line over distance leaves of each row."""
+    if not np.ptp(distances):
+        raise ValueError("All distances are the same. Give the connectome centres: see Head.place.")
+    scores, (trend,) = standardised(pairs), standardised(distances[None])
+    left = scores - np.outer(scores @ trend / len(trend), trend)
+    for name, values in zip("ab", left, strict=True):
+        if values.std() < 1e-9:
+            raise ValueError(f"Distance explains all of {name}, so nothing is left to correlate.")
+    return np.asarray(left)
 
 
 def _has_gaps(matrix: Any) -> bool:
