@@ -53,6 +53,8 @@ def time_series(
         series.labels_dimensions[series.labels_ordering[2]] = _series.channel_labels(series)
     series.tags.update(_provenance(sim))
     delivered.attach(series)
+    if isinstance(monitor, Bold):
+        series.tags[_series.BOLD_START_UP] = str(monitor.hrf_length)
     if isinstance(sim.model, WiredModel) and not isinstance(monitor, Projection | Bold):
         units = {sim.model._unit(name) for name in names}
         if len(units) == 1 and "" not in units:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 Variable = str | int | None
 
 TRIAL_AXIS = "Trial"
+BOLD_START_UP = "bold_start_up"  # a tag: the time (ms) until which the haemodynamic kernel fills
 _MS_PER_UNIT = {"s": 1e3, "sec": 1e3, "ms": 1.0, "msec": 1.0, "us": 1e-3, "usec": 1e-3}
 
 

@@ -185,6 +185,7 @@ def read_signal(
         unit=(getattr(ts, "tags", None) or {}).get("unit") or "a.u.",
     )
     _check_finite(signal)
+    _warn_of_start_up(ts, signal)
     return signal
 
 
@@ -233,6 +234,18 @@ def spread(data: Array) -> Array:
     """Return each row's root mean square as a column to divide by, with 1 in place of 0."""
     size = np.sqrt(np.einsum("...t,...t->...", data, data) / data.shape[-1])[..., None]
     return np.where(size > 0, size, 1.0)
+
+
+def _warn_of_start_up(ts: "TimeSeries", signal: Signal) -> None:
+    end = float((getattr(ts, "tags", None) or {}).get(_series.BOLD_START_UP, "-inf"))
+    if signal.times[0] < end and not _series.is_epochs(ts):
+        warnings.warn(
+            f"This BOLD begins at {signal.times[0]:g} ms, within the haemodynamic start-up. All "
+            "regions rise together then, which swamps the signal and gives correlations near 1. "
+            f"Simulate with discard={end:g} or more.",
+            RuntimeWarning,
+            stacklevel=4,
+        )
 
 
 def _check_finite(signal: Signal) -> None:

@@ -10,6 +10,7 @@ from tvb_ext_rhythms._utils.memory import aligned_zeros
 from tvb_ext_rhythms._utils.signal import Array, Signal, copy_transposed, pieces
 
 _GROUP = 8  # channels that are transformed together, and stay in the cache
+_SLOW = 0.5  # Hz, where the bands of EEG begin
 
 
 def describe(measure: str, band: Band | None) -> str:
@@ -37,6 +38,7 @@ def fir_filtered(signal: Signal, band: Band | None, dtype: type = np.float64) ->
 
     The result is that of `mne.filter.filter_data`, from one transform per channel, with each
     channel scaled to a range of 1 beforehand: phases and correlations do not depend on the scale.
+    Only a band that ends below 0.5 Hz gets a steeper upper edge.
     """
     result: Array = np.empty(signal.data.shape, dtype)
     groups = [slice(first, first + _GROUP) for first in range(0, len(signal.labels), _GROUP)]
@@ -47,7 +49,11 @@ def fir_filtered(signal: Signal, band: Band | None, dtype: type = np.float64) ->
     from mne.filter import create_filter
 
     low, high = _passband(signal, band)
-    kernel = create_filter(None, signal.rate, low or None, high, verbose="error")
+    # MNE's filter fades over 2 Hz or more above the band, which is all that BOLD holds.
+    fade = min(high / 4, signal.rate / 2 - high) if high < _SLOW else "auto"
+    kernel = create_filter(
+        None, signal.rate, low or None, high, h_trans_bandwidth=fade, verbose="error"
+    )
     half, n_times = len(kernel) // 2, signal.n_times
     n_mirrored = min(half, n_times - 1)
     n_fft = scipy.fft.next_fast_len(n_times + 2 * half, real=True)
@@ -118,7 +124,7 @@ def _passband(signal: Signal, band: Band) -> tuple[float, float]:
     if high >= signal.rate / 2 * (1 - 1e-9):
         raise ValueError(
             f"A filter's band must end below the Nyquist frequency, {signal.rate / 2:g} Hz, "
-            f"got {low:g}-{high:g} Hz. Lower the band or sample faster."
+            f"got {low:g}-{high:g} Hz. Lower the band, pass band=None, or sample faster."
         )
     check_cycles("The series", signal.n_times, band, signal.rate)
     return low, high

@@ -1,44 +1,56 @@
 """How connectivity changes over time, and the distance between two such records."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from tvb_ext_rhythms._utils.bands import Band
-from tvb_ext_rhythms._utils.checks import Regions, finite_array, region_indices
+from tvb_ext_rhythms._utils.checks import Regions, check_option, finite_array, region_indices
 from tvb_ext_rhythms._utils.series import Variable
 from tvb_ext_rhythms._utils.signal import Array, Length, Signal, labelled, read_signal
 from tvb_ext_rhythms._utils.text import listing
 from tvb_ext_rhythms.analysis._bands import check_cycles, describe, fir_filtered
 from tvb_ext_rhythms.analysis._fc import correlation
-from tvb_ext_rhythms.analysis._phase import EPOCH, in_windows, locking, warn_of_few_samples
+from tvb_ext_rhythms.analysis._phase import (
+    EPOCH,
+    FEWEST_IN_WINDOW,
+    in_windows,
+    locking,
+    warn_of_few_samples,
+)
 
 if TYPE_CHECKING:
     from tvb.datatypes.time_series import TimeSeries
+
+_SLOW_WINDOW = 60_000.0  # ms, as is usual for BOLD
 
 
 def dfc(
     ts: "TimeSeries | xr.DataArray",
     band: Band | None = "alpha",
     *,
+    measure: Literal["plv", "pearson"] = "plv",
     window: Length = "auto",
     step: float | None = None,
     variable: Variable = None,
     regions: Regions | None = None,
 ) -> xr.DataArray:
-    """Correlate the PLV matrices of sliding windows with each other (dynamic FC).
+    """Correlate the connectivity matrices of sliding windows with each other (dynamic FC).
 
     Parameters
     ----------
     ts : TimeSeries | DataArray, shape (n_windows, n_regions, n_regions)
         A continuous series, or matrices of any measure that are already computed per window.
     band : str | (float, float) | None
-        As in `plv`.
+        As in `plv`, for either measure. For BOLD, pass None or a band such as (0.01, 0.1).
+    measure : 'plv' | 'pearson'
+        The connectivity within each window.
     window : float | 'auto'
-        Length of the windows (ms). 'auto' is 4000 ms, or half of a series shorter than 8 s. As in
-        Cabrera-Álvarez et al. 2023, a window that would end on the last sample is left out.
+        Length of the windows (ms). 'auto' is 4 s, but 60 s for 'pearson' on a series with under 5
+        samples a second, such as BOLD; and at most half of the series. As in Cabrera-Álvarez et
+        al. 2023, a window that would end on the last sample is left out.
     step : float | None
         Time between windows (ms). None is half a window.
     variable, regions
@@ -49,11 +61,13 @@ def dfc(
     DataArray, shape (n_windows, n_windows)
         Pearson's r of the windows' upper triangles, labelled by their middles (ms).
     """
+    check_option("measure", measure, ["plv", "pearson"])
     if isinstance(ts, xr.DataArray):
         pairs, axis, ticks = _given_pairs(ts, regions)
         title = "dFC"
     else:
-        pairs, ticks = _sliding_pairs(read_signal(ts, variable, regions), band, window, step)
+        signal = read_signal(ts, variable, regions)
+        pairs, ticks = _sliding_pairs(signal, measure, band, window, step)
         axis, title = "time", describe("dFC", band)
     if pairs.shape[1] < 3:
         raise ValueError("dfc needs three or more regions.")
@@ -86,16 +100,18 @@ def ks_distance(a: ArrayLike, b: ArrayLike) -> float:
 
 
 def _sliding_pairs(
-    signal: Signal, band: Band | None, window: Length, step: float | None
+    signal: Signal, measure: str, band: Band | None, window: Length, step: float | None
 ) -> tuple[Array, Array]:
     if len(signal.data) > 1:
         raise ValueError(f"dfc takes one continuous series, got {len(signal.data)} trials.")
     if (flat := signal.flat()).any():
         raise ValueError(
             f"The signal is flat in {listing(np.array(signal.labels)[flat])}, which gives no "
-            "phase. Add noise to the simulation, or leave them out with regions=."
+            "connectivity. Add noise to the simulation, or leave them out with regions=."
         )
-    length = signal.samples("window", window, min(EPOCH, signal.duration / 2))
+    is_slow = measure == "pearson" and FEWEST_IN_WINDOW * signal.period > EPOCH
+    auto = min(_SLOW_WINDOW if is_slow else EPOCH, signal.duration / 2)
+    length = signal.samples("window", window, auto)
     stride = length // 2 if step is None else signal.samples("step", step, fewest=1)
     starts = np.arange(0, signal.n_times - length, stride)
     if len(starts) < 2:
@@ -103,11 +119,15 @@ def _sliding_pairs(
             f"The series is too short: {signal.duration:g} ms hold fewer than two windows of "
             f"{length * signal.period:g} ms. Shorten window or step, or record for longer."
         )
-    check_cycles("window", length, band, signal.rate)
     warn_of_few_samples("window", length, signal, stacklevel=4)
     upper = np.triu_indices(len(signal.labels), 1)
-    filtered = fir_filtered(signal, band, np.float32)
-    matrices = in_windows(locking, filtered[..., :-1], length, stride)
+    if measure == "plv":
+        check_cycles("window", length, band, signal.rate)
+        filtered = fir_filtered(signal, band, np.float32)
+        matrices = in_windows(locking, filtered[..., :-1], length, stride)
+    else:
+        (filtered,) = fir_filtered(signal, band)
+        matrices = (correlation(filtered[:, start : start + length]) for start in starts)
     return np.array([matrix[upper] for matrix in matrices]), signal.times[starts + length // 2]
 
 

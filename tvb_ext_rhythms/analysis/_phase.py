@@ -30,7 +30,7 @@ Over = Literal["time", "trials"]
 # From the real and imaginary parts of analytic signals, (n_channels, n_samples), to a matrix.
 Measure = Callable[[Array, Array], Array]
 
-_FEWEST_PHASES = 20  # independent ones, which have a PLV of 0.2 by chance
+FEWEST_IN_WINDOW = 20  # independent ones, which have a PLV of 0.2 by chance
 EPOCH = 4000.0
 
 
@@ -163,11 +163,11 @@ def locking(real: Array, imag: Array) -> Array:
 
 def warn_of_few_samples(name: str, length: int, signal: Signal, stacklevel: int) -> None:
     """Warn of stretches too short to tell locking from chance, as the defaults are for BOLD."""
-    if length < min(_FEWEST_PHASES, signal.n_times):
+    if length < min(FEWEST_IN_WINDOW, signal.n_times):
+        enough = np.ceil(FEWEST_IN_WINDOW * signal.period)
         warnings.warn(
             f"Each {name} holds only {length} samples at {signal.rate:.3g} Hz, so unrelated "
-            f"signals will look locked. Pass {name}={np.ceil(_FEWEST_PHASES * signal.period):.0f} "
-            "(ms) or more.",
+            f"signals will look related. Pass {name}={enough:.0f} (ms) or more.",
             stacklevel=stacklevel,
         )
 
