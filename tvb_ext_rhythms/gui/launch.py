@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 from tvb_ext_rhythms._utils.checks import check_count
+from tvb_ext_rhythms._utils.files import writing
 
 HOST = "127.0.0.1"
 
@@ -69,7 +70,8 @@ def prepare_home(home: Path, port: int) -> dict[str, str]:
         "WEB_SERVER_PORT": port,
         "URL_TVB_VERSION": (offline / "version.json").as_uri(),
     }
-    settings_file.write_text("".join(f"{k}={v}\n" for k, v in settings.items()), "utf-8")
+    with writing(settings_file, overwrite=True) as draft:
+        draft.write_text("".join(f"{k}={v}\n" for k, v in settings.items()), "utf-8")
     return {
         "TVB_USER_HOME": str(home),
         "SIIBRA_USE_CONFIGURATION": str(offline / "atlases"),
