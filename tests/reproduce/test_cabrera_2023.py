@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import scipy.spatial
 import scipy.stats
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -11,7 +12,7 @@ from numpy.testing import assert_allclose
 from tvb_ext_rhythms import presets, simulate
 from tvb_ext_rhythms.reproduce import Report
 from tvb_ext_rhythms.reproduce import _cabrera_2023 as cabrera
-from tvb_ext_rhythms.reproduce._cabrera_2023 import group, protocols, statistics
+from tvb_ext_rhythms.reproduce._cabrera_2023 import baselines, group, protocols, statistics
 from tvb_ext_rhythms.reproduce._common import pairs
 
 SUBJECTS = range(1, 9)
@@ -86,6 +87,17 @@ def test_measures_of_the_meg(subjects):
     dfc = [pairs(brain.meg_dfc[:26, :26]).mean() for brain in brains]
     assert_allclose(plv, [0.268, 0.319, 0.268, 0.262, 0.271, 0.268, 0.262, 0.263], 0, 0.001)
     assert_allclose(dfc, [0.680, 0.810, 0.675, 0.632, 0.724, 0.660, 0.631, 0.653], 0, 0.001)
+
+
+def test_baselines_stand_beside_the_model(subjects):
+    found = baselines.scores(1, xr.DataArray([0.3, 0.4], {"g": [2, 4]}), 20_000)
+    brain = protocols.subject_brain(1, "pTh")
+    centres = brain.connectivity.centres[brain.connectivity.cortical]
+    apart = scipy.spatial.distance.pdist(centres)
+    best = max(np.corrcoef(np.exp(-apart / w), pairs(brain.target))[0, 1] for w in range(5, 60))
+    assert found["Distance"] == pytest.approx(best, abs=0.003)
+    assert found["Model beyond distance"] < 0.2 < found["Model"] == 0.4 < found["Distance"]
+    assert found["Ceiling"] == pytest.approx(0.98, abs=0.01)
 
 
 def test_table_1(authors_data):
@@ -241,6 +253,7 @@ def test_the_report_with_and_without_the_authors_data(subjects, tmp_path, monkey
     assert complete.counts["not checked"] == 1
     assert offline.counts["holds"] > 5 < offline.counts["not checked"]
     for report in (complete, offline):
-        _, table = report.write(tmp_path, overwrite=True)
+        page, table = report.write(tmp_path, overwrite=True)
+        assert ("that of distance alone" in page.read_text("utf-8")) == (report is complete)
         verdicts = {c["statement"]: c["verdict"] for c in json.loads(table.read_bytes())["claims"]}
         assert verdicts["Hypersynchrony comes with an SNR of about 6."] == "does not hold"

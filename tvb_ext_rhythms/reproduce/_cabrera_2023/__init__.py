@@ -3,7 +3,7 @@
 from typing import Any
 
 from tvb_ext_rhythms._utils.files import PathLike
-from tvb_ext_rhythms.reproduce._cabrera_2023 import group, protocols, single
+from tvb_ext_rhythms.reproduce._cabrera_2023 import baselines, group, protocols, single
 from tvb_ext_rhythms.reproduce._report import Report
 
 
@@ -49,6 +49,7 @@ def run(
             subjects, plan, workers=workers, client=client, store=store
         )
     group.thalamus(report, results)
+    baselines.baselines(report, results, plan.duration)
     group.dynamic_fc(report, results)
     group.cerebellum(report, results)
     group.thresholds(report, subjects)

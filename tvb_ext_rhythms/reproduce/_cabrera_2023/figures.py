@@ -55,6 +55,21 @@ def by_subject(sides: Mapping[str, xr.DataArray]) -> Figure:
     return figure
 
 
+def predictors(scores: xr.DataArray) -> Figure:
+    """Draw each subject's r by predictor, with the model's in colour."""
+    figure, ax = panels(1, 1, size=(7, 3.4))
+    names = scores.predictor.values.tolist()
+    offsets = np.linspace(-0.2, 0.2, scores.sizes["subject"])
+    for y, name in enumerate(names):
+        values = scores.sel(predictor=name)
+        ax.plot(values, y + offsets, ".", color=ORANGE if name.startswith("Model") else GREY)
+        ax.vlines(values.mean(), y - 0.3, y + 0.3, color="black", linewidth=1)
+    ax.set_yticks(range(len(names)), names)
+    ax.invert_yaxis()
+    ax.set(xlabel="r with MEG", xlim=(min(0, float(scores.min()) - 0.05), 1))
+    return figure
+
+
 def bifurcations(brains: Sequence[Brain], couplings: Iterable[float]) -> Figure:
     """Draw the range of the drivers and of the other regions against g."""
     figure, axes = panels(1, len(brains), sharey=True, squeeze=False)
