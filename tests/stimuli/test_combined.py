@@ -9,8 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from networks import Leaky, both_engines, build, trace, unconnected
 from numpy.testing import assert_allclose, assert_array_equal
+from tvb.simulator.models import Linear
+from tvb.simulator.simulator import Simulator
 
-from tvb_ext_rhythms import FastSimulator
+from tvb_ext_rhythms import FastSimulator, simulate
 from tvb_ext_rhythms.explore._sweep.fingerprint import Fingerprint
 from tvb_ext_rhythms.stimuli import BandNoise, Constant, Pulses, Sampled, Sine, Stimulus, Waveform
 from tvb_ext_rhythms.stimuli.combined import delayed
@@ -85,6 +87,12 @@ def test_the_side_band_of_a_product_must_lie_below_nyquist():
     assert delivered(carrier + envelope, FastSimulator, [5]).any()
     with pytest.raises(ValueError, match="reaches 510 Hz, but the Nyquist"):
         delivered(carrier * envelope, FastSimulator, [5])
+
+
+def test_so_must_any_frequency_on_one_of_tvbs_models():
+    sim = build(Simulator, Linear(), unconnected(2), stimulus=Stimulus(Sine(frequency=900)))
+    with pytest.raises(ValueError, match="reaches 900 Hz, but the Nyquist"):
+        simulate(sim, 5)
 
 
 def test_the_text_of_a_stimulus_is_its_formula():

@@ -12,7 +12,7 @@ from tvb_ext_rhythms._system.system import Array, Loop, Term
 from tvb_ext_rhythms._tvb.closed_loop import read_loop
 from tvb_ext_rhythms._utils.checks import per_region
 from tvb_ext_rhythms.stimuli.closed_loop import ClosedLoop, closed_loops
-from tvb_ext_rhythms.stimuli.combined import Combination, Sum, levels
+from tvb_ext_rhythms.stimuli.combined import Combination, Sum, check_nyquist, levels
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
 from tvb_ext_rhythms.stimuli.waveforms import Constant, Waveform
 
@@ -101,12 +101,7 @@ def prepare_stock_stimulus(sim: Any, steps: range) -> None:
 
 
 def _check_resolved(frequency: float, sim: Any) -> None:
-    dt = sim.integrator.dt
-    if frequency >= 500 / dt:
-        raise ValueError(
-            f"The stimulus reaches {frequency:g} Hz, but the Nyquist frequency of dt {dt:g} ms is "
-            f"{500 / dt:g} Hz. Use a dt well below {500 / frequency:.3g} ms."
-        )
+    check_nyquist(frequency, sim.integrator.dt)
     for monitor in sim.monitors:
         if isinstance(monitor, SubSample) and frequency >= 500 / monitor.period:
             warnings.warn(

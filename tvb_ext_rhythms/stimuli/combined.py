@@ -20,10 +20,11 @@ class Combination(Waveform):
     """Waveforms and numbers, joined by one operation on their values in each step."""
 
     operation: ClassVar[Callable[[Any, Any], Any]]
+    _parts: tuple[Part, ...] = ()
 
     def __init__(self, parts: Iterable[Part]) -> None:
+        super().__init__()  # first, or a long sum would check every term again for each new one
         self._parts = tuple(parts)
-        super().__init__()
 
     @classmethod
     def of(cls, left: Any, right: Any) -> Waveform:
@@ -156,6 +157,15 @@ def levels(waveform: Waveform, times: Times, dt: float) -> NDArray[np.float64]:
             "A waveform must be finite at every time from 0 on."
         )
     return values
+
+
+def check_nyquist(frequency: float, dt: float) -> None:
+    """Refuse a stimulus whose highest frequency (Hz) steps of `dt` ms cannot resolve."""
+    if frequency >= 500 / dt:
+        raise ValueError(
+            f"The stimulus reaches {frequency:g} Hz, but the Nyquist frequency of dt {dt:g} ms is "
+            f"{500 / dt:g} Hz. Use a dt well below {500 / frequency:.3g} ms."
+        )
 
 
 def delayed(waveform: Waveform, delay: float) -> Waveform:

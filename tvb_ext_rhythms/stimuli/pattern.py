@@ -22,7 +22,7 @@ from tvb_ext_rhythms._utils.checks import (
     per_region,
     region_indices,
 )
-from tvb_ext_rhythms.stimuli.combined import bracketed, levels
+from tvb_ext_rhythms.stimuli.combined import bracketed, check_nyquist, levels
 from tvb_ext_rhythms.stimuli.waveforms import Waveform
 
 Amplitude = RegionValues | Callable[[Connectivity], RegionValues]
@@ -234,6 +234,7 @@ class Stimulus(SpatioTemporalPattern):
             if len(times) < 2:
                 raise ValueError("A first run of a single step does not tell the stimulus its dt.")
             self._dt = float(times[1] - times[0])
+        check_nyquist(max((w.highest_frequency for w in self.waveforms), default=0), self._dt)
         times = times + self._steps_before * self._dt
         self._spatial_pattern = self.weights(connectivity).T[self._region_mapping]
         self._temporal_pattern = np.array([levels(w, times, self._dt) for w in self.waveforms])
