@@ -14,7 +14,7 @@ from tvb.simulator import models as stock_models
 from tvb.simulator.integrators import HeunStochastic
 from tvb.simulator.simulator import Simulator
 
-from tvb_ext_rhythms import FastSimulator, head, presets, simulate
+from tvb_ext_rhythms import FastSimulator, explore, head, presets, simulate
 from tvb_ext_rhythms.analysis import BANDS
 from tvb_ext_rhythms.models import Parameter
 from tvb_ext_rhythms.monitors import StimulusLocked
@@ -85,10 +85,10 @@ LOOPS = {
 @pytest.mark.parametrize("kind", LOOPS)
 def test_no_future_sample_reaches_a_closed_loop(engine, kind, latency):
     def delivered(spoken):
-        return hearing(spoken, LOOPS[kind](latency), 400, engine).delivered[0].values
+        return hearing(spoken, LOOPS[kind](latency), 500, engine).delivered[0].values
 
     usual = delivered(Sine())
-    for moment in (251, 277, 290):
+    for moment in (351, 377):
         changed = delivered(Sine() + 1e3 * Sine(frequency=90, phase=1, onset=moment))
         assert_array_equal(changed[: moment + latency], usual[: moment + latency])
         assert (changed != usual).any()
@@ -216,6 +216,18 @@ def test_an_electrode_is_heard_as_scalp_eeg_records_it():
 def test_bad_loops_are_refused_before_they_run(make, error, message):
     with pytest.raises(error, match=message):
         build(FastSimulator, Leaky(), unconnected(2), stimulus=Stimulus(make()))
+
+
+def test_nothing_is_triggered_by_a_filter_that_has_not_settled():
+    times = triggers(hearing(Sine(), Triggered(Pulses(), "n0", phase=0, band="alpha"), 500))
+    assert_allclose(times, [325, 425], atol=4)
+
+
+def test_degrees_and_linear_theory_get_a_warning():
+    with pytest.warns(UserWarning, match="180 looks like degrees"):
+        stimulus = Stimulus(PhaseLocked("n0", "alpha", lag=180))
+    with pytest.warns(UserWarning, match="leaves out the stimulus's closed loop"):
+        explore.linearize(build(FastSimulator, Leaky(), unconnected(2), stimulus=stimulus))
 
 
 def test_a_loop_has_no_values_outside_our_models():

@@ -29,7 +29,7 @@ _SETTINGS = np.dtype(
     [
         *((name, np.complex128) for name in ("pole", "turn")),
         *((name, np.float64) for name in ("high_pass", "low", "high", "averaging")),
-        *((name, np.float64) for name in ("threshold", "sign", "start", "stop")),
+        *((name, np.float64) for name in ("threshold", "sign", "start", "stop", "settling")),
         *((name, np.int64) for name in ("rule", "signal", "latency", "refractory", "length")),
     ]
 )
@@ -109,6 +109,7 @@ def _settings(loop: Loop, dt: float) -> tuple[Any, ...]:
         "sign": -1.0 if loop.falling else 1.0,
         "start": loop.active[0],
         "stop": loop.active[1],
+        "settling": 2 * math.pi / (high - low) if loop.band else 0,
         "rule": _RULES[loop.rule],
         "signal": loop.signal,
         "latency": loop.latency,
@@ -155,6 +156,7 @@ def _answer(settings: Any, memory: Any, sample: float, played: Any, step: int) -
     crossed = not is_first and memory.distance < 0 <= distance
     memory.distance = distance
     memory.since_trigger += 1
+    allowed &= memory.n_heard > settings.latency + settings.settling
     fires = crossed and allowed and active and memory.since_trigger >= settings.refractory
     if fires:
         memory.since_trigger = 0

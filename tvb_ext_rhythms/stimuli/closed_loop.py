@@ -1,6 +1,7 @@
 """Waveforms that follow the brain which they stimulate."""
 
 import math
+import warnings
 from typing import Any, Literal, NoReturn
 
 import numpy as np
@@ -23,6 +24,9 @@ class ClosedLoop(Waveform):
     def __init__(self, source: Regions, band: Band | None, **settings: Any) -> None:
         self.source, self.band = source, band
         super().__init__(**settings)
+        angle = settings.get("lag", getattr(self, "phase", None)) or 0
+        if abs(angle) > 7:  # a whole turn, generously rounded
+            warnings.warn(f"Angles are in radians, and {angle:g} looks like degrees.", stacklevel=3)
 
     @property
     def source(self) -> Regions:
@@ -140,7 +144,8 @@ class Triggered(ClosedLoop):
     phase : float | None
         The phase (radians) at which to play: 0 is the peak and pi the trough. It needs a `band`.
     band : str | (float, float) | None
-        As in `PhaseLocked`.
+        As in `PhaseLocked`. Nothing is triggered while its filter settles, which takes one over
+        the band's width: 250 ms for alpha.
     latency : float
         A crossing is answered so much later (ms). A phase is predicted over that time.
     refractory : float

@@ -19,6 +19,7 @@ from tvb_ext_rhythms._system.system import System
 from tvb_ext_rhythms._tvb.detached import Detached
 from tvb_ext_rhythms._utils.checks import check_number
 from tvb_ext_rhythms.explore._linear.jacobian import Array, Jacobian, Path
+from tvb_ext_rhythms.stimuli.closed_loop import closed_loops
 
 _SOURCE, _TARGET, _RECEIVED = ((name, 0) for name in (names.SOURCE, names.TARGET, names.RECEIVED))
 
@@ -53,6 +54,12 @@ class Equations:
             what = f"{type(sim.model).__name__} with {type(sim.coupling).__name__} coupling"
             raise _not_differentiable(what, error) from error
         system = self.system
+        if closed_loops(getattr(sim.stimulus, "waveforms", [])):
+            warnings.warn(
+                "Linear theory leaves out the stimulus's closed loop, which may change both the "
+                "stability and the spectrum. Simulate to see its effect.",
+                stacklevel=3,
+            )
         self.labels = [str(label) for label in system.network.labels]
         self.names = [variable.name for variable in system.variables]
         self.shape = (len(self.labels), len(self.names))
