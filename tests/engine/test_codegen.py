@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from tvb_ext_rhythms import presets, simulate
 from tvb_ext_rhythms._graph.tracing import Graph
+from tvb_ext_rhythms._native import stages
 from tvb_ext_rhythms._native.codegen import compile_program
 from tvb_ext_rhythms._native.program import program_of
 from tvb_ext_rhythms._native.routine import Routine, Task
@@ -59,6 +60,10 @@ def rows_after(graph, results, rows, lanes=4):
         (scipy.special.ndtr, rng.uniform(-5, 5, 800), 2e-14, 0),
         (scipy.special.expit, rng.uniform(-5, 5, 80_000), 4 * ULP, 0),
         (scipy.special.expit, rng.uniform(-720, -690, 800), 4 * ULP, 1e-305),
+        (np.tanh, rng.uniform(-25, 25, 8000), 4 * ULP, 0),
+        (np.tanh, rng.normal(size=80_000) * 10 ** rng.uniform(-4, 0, 80_000), 4 * ULP, 0),
+        (np.arctan, rng.standard_cauchy(80_000), 4 * ULP, 0),
+        (scipy.special.erfc, rng.uniform(26, 28, 800), 2e-13, 1e-306),
     ],
 )
 @pytest.mark.parametrize("lanes", [4, 8])
@@ -84,6 +89,31 @@ def test_nan_and_infinity_come_out_as_in_numpy(function):
             assert_allclose(result, function(SPECIAL), rtol=2e-14, atol=1e-307)
 
 
+def test_arctan2_in_every_quadrant_and_at_its_edges():
+    edges = np.meshgrid(*[[*SPECIAL, -0.0, 1e-300, -1e-300, 1.7e308]] * 2)
+    y, x = np.hstack([np.reshape(edges, (2, -1)), rng.normal(size=(2, 8000))])
+    graph = Graph()
+    angles = rows_after(graph, [np.arctan2(graph.input(0), graph.input(1))], [y, x])[0]
+    assert_allclose(angles, np.arctan2(y, x), rtol=4 * ULP, atol=0)
+
+
+@pytest.mark.parametrize("lanes", [1, 4, 8])
+def test_stages_change_no_bit(lanes, monkeypatch):
+    rows = rng.normal(size=(3, 296))  # more regions than one batch holds
+    graph = Graph()
+    a, b, c = (graph.input(k) for k in range(3))
+    early, flag, x = a * b, a > b, c
+    for _ in range(12):
+        x = np.where(flag, np.sin(x + early), np.tanh(x - a))
+    results = []
+    for size in (10**6, 7, 120):
+        monkeypatch.setattr(stages, "_OPERATIONS_PER_STAGE", size)
+        compile_program.cache_clear()
+        results.append(rows_after(graph, [early, a, x + b], rows, lanes))
+    assert_array_equal(results[0][:2], [rows[0] * rows[1], rows[0]])
+    assert_array_equal(results[1:], results[:1] * 2)
+
+
 def augmented(x):
     total = 2 * x
     total += np.arange(64.0)
@@ -95,6 +125,7 @@ def augmented(x):
     "function",
     [
         augmented,
+        lambda x: -(x * 3) / 7 * np.arange(64.0) + (x + 0) * 1 - 0 + np.maximum(-np.inf, -x * 2),
         lambda x: x**2 + x**-3 + x**7 + x**0 + abs(x) ** 1.7 + 2**x + x ** np.array([2.0]),
         lambda x: np.where((x > 0) & ~(x >= 1) | (x < -1), x, -x) + (x > 0.2) * 3,
         lambda x: np.where(np.arange(64) % 2 == 0, x, 0) + np.logical_and(x, x <= 0),

@@ -15,7 +15,7 @@ from llvmlite import ir
 
 from tvb_ext_rhythms._graph.nodes import Node
 from tvb_ext_rhythms._native.emitter import Emitter
-from tvb_ext_rhythms._native.instructions import DOUBLE, INT
+from tvb_ext_rhythms._native.instructions import INT
 from tvb_ext_rhythms._native.lowering import lowered
 from tvb_ext_rhythms._native.program import Program
 
@@ -58,24 +58,8 @@ def compile_program(program: Program, n_rows: int, lanes: int) -> Kernel:
     function = ir.Function(module, ir.FunctionType(INT, [INT, INT.as_pointer()]), "kernel")
     function.attributes.add("nounwind")  # llvmlite writes no alignment without another attribute
     function.attributes.alignstack = 64  # or vectors set aside there straddle cache lines
-    entry, body, end = (function.append_basic_block(name) for name in ("entry", "body", "end"))
-    once, builder = ir.IRBuilder(entry), ir.IRBuilder(body)
-    n_regions, vector = function.args[0], ir.VectorType(DOUBLE, lanes)
-    column, total = builder.phi(INT), builder.phi(vector)
-
-    emitter = Emitter(lowered(program), once, builder, lanes, n_rows, column)
-    result = emitter.emit()
-    new_total = total if result is None else builder.fadd(total, result)
-    following = builder.add(column, INT(lanes))
-    for phi, first, then in ((column, INT(0), following), (total, vector(None), new_total)):
-        phi.add_incoming(first, entry)
-        phi.add_incoming(then, body)
-    once.branch(body)
-    builder.cbranch(builder.icmp_signed("<", following, n_regions), body, end)
-
-    builder.position_at_end(end)
-    is_nan = builder.fcmp_unordered("!=", builder.fsub(new_total, new_total), vector(None))
-    builder.ret(builder.zext(builder.bitcast(is_nan, ir.IntType(lanes)), INT))
+    emitter = Emitter(lowered(program), function, lanes, n_rows)
+    emitter.emit()
     return Kernel(module, list(emitter.constants))
 
 

@@ -1,5 +1,6 @@
-"""The body of a kernel's loop: where each value is read from, and where each result is written."""
+"""A kernel's loops: where each value is read from, and where each result is written."""
 
+import contextlib
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -16,65 +17,109 @@ from tvb_ext_rhythms._native.instructions import (
     operate,
 )
 from tvb_ext_rhythms._native.program import Array, Place, Port, Program
+from tvb_ext_rhythms._native.stages import staged
+
+_BATCH = 128  # regions that take each stage in turn, whose passing values fit the nearest cache
 
 
 class Emitter:
-    """Writes the instructions for one group of regions, and by `once` those that all groups share.
+    """Writes a loop over groups of regions for each stage, and by `once` what all groups share.
 
     Rows and constants are read by each instruction that uses them, and results are written as soon
     as they may be. That frees registers, and keeps LLVM from undoing the program's order.
     """
 
-    def __init__(
-        self,
-        program: Program,
-        once: ir.IRBuilder,
-        builder: ir.IRBuilder,
-        lanes: int,
-        n_rows: int,
-        column: ir.Value,
-    ) -> None:
-        self.program = program
-        self.once = once
-        self.builder = builder
-        self.lanes = lanes
-        self.values: dict[int, ir.Value] = {}
-        n_regions, self.arrays = builder.function.args
-        last = once.sub(n_regions, INT(lanes))
-        self.region = builder.select(builder.icmp_signed("<", column, last), column, last)
-        offset = builder.mul(column, INT(n_rows))
-        self.workspace = builder.gep(self._row_of(Array.WORKSPACE, 0, DOUBLE), [offset])
+    def __init__(self, program: Program, function: ir.Function, lanes: int, n_rows: int) -> None:
+        self.program, self.lanes, self.n_rows = program, lanes, n_rows
+        self.once, self.builder = (ir.IRBuilder(function.append_basic_block()) for _ in range(2))
+        self.n_regions, self.arrays = function.args
         self.table = self._row_of(Array.CONSTANTS, 0, DOUBLE)
         self.constants = {node: row for row, node in enumerate(filter(_in_table, program.nodes))}
+        self.stores = _stores_after(program)
+        self.stages = staged(program, self.stores)
+        self.total: ir.Value = self._vector(DOUBLE)(None)
 
-    def emit(self) -> ir.Value | None:
-        """Emit the program, and return its own result if it has one."""
-        stores, result = _stores_after(self.program), None
-        for index, node in enumerate(self.program.nodes):
-            if node.arguments:
-                arguments = [self._value(k) for k in node.arguments]
-                self.values[index] = operate(self.builder, node, arguments)
-            elif not (node in self.constants or node.operation == "row"):
-                self.values[index] = self._read(node)
+    def emit(self) -> None:
+        """Emit the whole function."""
+        builder, first_block = self.builder, self.builder.block
+        size = max(1, self.stages.n_slots) * _BATCH // self.lanes
+        scratch = self.once.alloca(ir.ArrayType(self._vector(DOUBLE), size))
+        scratch = self.once.bitcast(scratch, DOUBLE.as_pointer())
+        workspace = self._row_of(Array.WORKSPACE, 0, DOUBLE)
+        last = self.once.sub(self.n_regions, INT(self.lanes))
+        with self._loop(INT(0), self.n_regions, _BATCH) as first:
+            end = self._least(builder.add(first, INT(_BATCH)), self.n_regions)
+            for span in self.stages.spans:
+                with self._loop(first, end, self.lanes) as column:
+                    self.region = self._least(column, last)
+                    self.workspace = builder.gep(workspace, [builder.mul(column, INT(self.n_rows))])
+                    offset = builder.mul(builder.sub(column, first), INT(self.stages.n_slots))
+                    self.scratch = builder.gep(scratch, [offset])
+                    self._emit_stage(span)
+        self.once.branch(first_block)
+        zero = self._vector(DOUBLE)(None)
+        is_nan = builder.fcmp_unordered("!=", builder.fsub(self.total, self.total), zero)
+        builder.ret(builder.zext(builder.bitcast(is_nan, ir.IntType(self.lanes)), INT))
+
+    @contextlib.contextmanager
+    def _loop(self, start: ir.Value, stop: ir.Value, stride: int) -> Iterator[ir.Value]:
+        """Emit a loop that runs at least once, and carries `total` along."""
+        builder, before, total = self.builder, self.builder.block, self.total
+        body = builder.append_basic_block()
+        builder.branch(body)
+        builder.position_at_end(body)
+        counter, carried = builder.phi(INT), builder.phi(total.type)
+        self.total = carried
+        yield counter
+        following, after = builder.add(counter, INT(stride)), builder.append_basic_block()
+        for phi, first, then in ((counter, start, following), (carried, total, self.total)):
+            phi.add_incoming(first, before)
+            phi.add_incoming(then, builder.block)
+        builder.cbranch(builder.icmp_signed("<", following, stop), body, after)
+        builder.position_at_end(after)
+
+    def _least(self, one: ir.Value, other: ir.Value) -> ir.Value:
+        return self.builder.select(self.builder.icmp_signed("<", one, other), one, other)
+
+    def _emit_stage(self, span: range) -> None:
+        builder = self.builder
+        self.values: dict[int, ir.Value] = {}
+        for index in span:
+            if (node := self.program.nodes[index]).arguments:
+                value = operate(builder, node, [self._value(k) for k in node.arguments])
+                self.values[index] = value
+                if index in self.stages.slots:
+                    value = builder.sext(value, self._vector(INT)) if node.kind == "bool" else value
+                    builder.store(value, self._slot(index), align=8)
             # All are read before any is written, since one row may become another.
-            for place, value in [(place, self._value(k)) for place, k in stores[index]]:
+            for place, value in [(place, self._value(k)) for place, k in self.stores[index]]:
                 if place is None:
-                    result = value
+                    self.total = builder.fadd(self.total, value)
                 elif isinstance(place, Port):
                     self._write_port(place, value)
                 elif isinstance(place, int):
-                    self.builder.store(value, self._lanes_at(self.workspace, place), align=8)
-        return result
+                    builder.store(value, self._lanes_at(self.workspace, place), align=8)
+
+    def _slot(self, index: int) -> ir.Value:
+        kind = "float" if self.program.nodes[index].kind == "float" else "bits"
+        return self._lanes_at(self.scratch, self.stages.slots[index], kind)
 
     def _value(self, index: int) -> ir.Value:
         if index in self.values:
             return self.values[index]
-        node = self.program.nodes[index]
+        builder, node = self.builder, self.program.nodes[index]
+        if node.arguments:  # of an earlier stage
+            value = load_in_order(builder, self._slot(index))
+            is_flag = node.kind == "bool"
+            return builder.icmp_signed("<", value, value.type(None)) if is_flag else value
         if node.operation == "row":
-            pointer = self._lanes_at(self.workspace, node.detail, node.kind)
-        else:
-            pointer = self._lanes_at(self.table, self.constants[node], node.kind)
-        return load_in_order(self.builder, pointer)
+            return load_in_order(builder, self._lanes_at(self.workspace, node.detail, node.kind))
+        if node in self.constants:
+            return load_in_order(
+                builder, self._lanes_at(self.table, self.constants[node], node.kind)
+            )
+        self.values[index] = self._read(node)
+        return self.values[index]
 
     def _read(self, node: Node) -> ir.Value:
         once, element = self.once, ELEMENTS[node.kind]

@@ -23,9 +23,9 @@ _VECTOR_INTRINSICS = {
 }
 # These take one lane at a time: right, but several times slower than the rest.
 _C_LIBRARY = {
-    **{name: name for name in ("tanh", "sinh", "cosh", "tan", "erf", "hypot", "cbrt", "fmod")},
+    **{name: name for name in ("sinh", "cosh", "tan", "erf", "hypot", "cbrt", "fmod")},
     **{name: name for name in ("expm1", "log1p", "log2", "log10", "exp2")},
-    **{"power": "pow", "arctan": "atan", "arctan2": "atan2", "arcsin": "asin", "arccos": "acos"},
+    **{"power": "pow", "arcsin": "asin", "arccos": "acos"},
 }
 
 

@@ -150,10 +150,11 @@ def _read(graph: Graph, place: Place, kind: Any) -> Traced:
 
 
 def _cheapened(nodes: Sequence[Node], results: Sequence[int]) -> tuple[Graph, tuple[int, ...]]:
-    """Replace divisions by parameters and whole powers with products, where that is harmless.
+    """Replace operations with fewer or cheaper ones, where that is harmless.
 
-    It changes the last bit, and so would move the edges of `floor` or of a comparison. All that
-    leads up to such a function is therefore rounded exactly as NumPy rounds it.
+    Divisions by parameters and whole powers become products, and fixed factors are gathered.
+    That changes the last bit, and so would move the edges of `floor` or of a comparison. All
+    that leads up to such a function is therefore rounded exactly as NumPy rounds it.
     """
     needed = ancestors(nodes, results)
     jumps = [k for k in needed if getattr(OPERATIONS.get(nodes[k].operation), "jumps", False)]
@@ -181,11 +182,34 @@ def _exact(graph: Graph, operation: str, kind: Any, *operands: Traced) -> Traced
 
 
 def _cheaper(graph: Graph, operation: str, kind: Any, *operands: Traced) -> Any:
+    if kind != "float":
+        return None
     if operation == "divide" and operands[1].fixed:
-        return operands[0] * np.reciprocal(operands[1])
+        return _scaled(operands[0], np.reciprocal(operands[1]))
+    if operation == "subtract" and _literal(operands[1]) == 0:
+        return operands[0]
+    if operation in ("multiply", "maximum", "minimum"):
+        varying, other = sorted(operands, key=lambda operand: operand.fixed)
+        number = _literal(other)
+        if operation == "multiply" and other.fixed:
+            return _scaled(varying, other)
+        if number is not None and abs(number) < 1e300:
+            return varying.within(**{"low" if operation == "maximum" else "high": number})
     if operation == "power" and (exponent := _literal(operands[1])) in range(-8, 9):
         return _whole_power(operands[0], int(exponent))
     return None
+
+
+def _scaled(value: Traced, factor: Traced) -> Any:
+    """Return the product, with any fixed factor that the value has already joined to this one."""
+    graph = value.graph
+    operation, _, arguments, detail = graph.nodes[value.index]
+    operands = sorted((Traced(graph, k, "float") for k in arguments), key=lambda each: each.fixed)
+    if operation == "negative":
+        return _scaled(operands[0], -factor)
+    if operation == "multiply" and detail != ROUNDED and operands[1].fixed:
+        return operands[0] * (operands[1] * factor)
+    return value if _literal(factor) == 1 else value * factor
 
 
 def _literal(value: Traced) -> Any:

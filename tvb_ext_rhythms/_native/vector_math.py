@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-import scipy.special
 
 from tvb_ext_rhythms._utils.random_stream import standard_normal
 
@@ -22,16 +21,28 @@ _SIGN_SHIFT = np.uint64(63)
 # Constants in parts, of which the first are short enough for exact products.
 _LN2 = (0.693147180369123816490, 1.90821492927058770002e-10)
 _PI = (3.141592651605606, 1.9841871583270443e-09, 1.034036596358821e-18)
-# Taylor series: of 2 exp(x), and in x² of 2 artanh(x) / x and sin(x) / x.
+# Taylor series: of 2 exp(x), and in x² of 2 artanh(x) / x, arctan(x) / x and sin(x) / x.
 _TWICE_EXP = tuple(2 / math.factorial(k) for k in range(16))
 _TWICE_ARTANH = tuple(2 / (2 * k + 1) for k in range(12))
+_ARCTAN = tuple((-1) ** k / (2 * k + 1) for k in range(24))
 _SINC = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(13))
 # tanh(x / 2) is x O(x²) / E(x²) to 1e-18 for |x| < ln(2) / 2. The coefficients interpolate it at
 # x = cos(kπ / 22) ln(2) / 2 for k = 1, 3, 5 and 7.
 _ODD_PART = (504.1634235478581, 14.002918056442244, 0.033317139025984495)
 _EVEN_PART = (1008.3268470957162, 112.03307337085802, 1.0)
-_ERFC_PIVOT = 3.75
-_ERFC_DEGREE = 22
+# exp(x²) erfc(x) is their ratio from 0 to 26.5, to 4e-16 (1 + x² / 4) of itself. They are a
+# reweighted least-squares fit in 90 digits, and all positive, so that nothing cancels.
+_ERFCX_ABOVE = (
+    *(2675.031988867069, 5317.231905791319, 5226.459169003477, 3226.2746624117785),
+    *(1352.8836829682898, 393.0958849982138, 77.38824330561012, 9.498114615127562),
+    0.5641895836580937,
+)
+_ERFCX_BELOW = (
+    *(2675.031988867069, 8335.68227334318, 11957.237400894674, 10395.190213458107),
+    *(6058.386508139552, 2466.006816098839, 705.1618315483047, 137.66708878941617),
+    *(16.834969847654406, 1.0),
+)
+_ERFC_REACH = 26.5  # beyond which it is below 1e-306
 
 
 def polynomial(x: Any, coefficients: Sequence[float]) -> Any:
@@ -64,19 +75,51 @@ def exp(x: Any) -> Any:
     return series * half_scale.view(np.float64)
 
 
-def expit(x: Any) -> Any:
-    """Return 1 / (1 + e**-x), or 0 where that is below 1e-305.
+def _decay(x: Any) -> tuple[Any, Any, Any]:
+    """Return e**-x, for x from -710 to 708, as the parts of ``scale (even - odd) / (even + odd)``.
 
-    With e**x as a ratio of short series, one division serves both.
+    A function that divides anyway thereby needs only two short series.
     """
-    x = x.within(-710, 708)
     rounded = x * (-1 / math.log(2)) + (_HALF_ROUNDER + 1)
     power = rounded - (_HALF_ROUNDER + 1)
     rest = x + power * _LN2[0] + power * _LN2[1]
     even, odd = (polynomial(rest * rest, part) for part in (_EVEN_PART, _ODD_PART))
-    rising, falling = even + rest * odd, even - rest * odd
     scale = rounded.view(np.uint64) << _EXPONENT_SHIFT
-    return rising / (rising + falling * scale.view(np.float64))
+    return scale.view(np.float64), even, rest * odd
+
+
+def expit(x: Any) -> Any:
+    """Return 1 / (1 + e**-x), or 0 where that is below 1e-305."""
+    scale, even, odd = _decay(x.within(-710, 708))
+    rising = even + odd
+    return rising / (rising + (even - odd) * scale)
+
+
+def tanh(x: Any) -> Any:
+    """Return the hyperbolic tangent."""
+    scale, even, odd = _decay(2 * x.within(-20, 20))
+    less, more = 1 - scale, 1 + scale
+    return ((less * even + more * odd) / (more * even + less * odd)).within(-1, 1)
+
+
+def arctan2(y: Any, x: Any) -> Any:
+    """Return the angle of the point (x, y), from that of its image in the first half quadrant."""
+    across, up = np.abs(x), np.abs(y)
+    steep = up > across
+    slope = np.where(steep, across, up) / np.where(steep, up, across)
+    slope = np.where(up == across, np.where(up == 0, 0.0, 1.0), slope)  # 0 / 0, or infinities
+    far = slope > math.tan(math.pi / 8)
+    rest = np.where(far, (slope - 1) / (slope + 1), slope)
+    angle = rest * polynomial(rest * rest, _economised(_ARCTAN, (0, 0.1716), 10))
+    angle = angle + np.where(far, math.pi / 4, 0.0)
+    angle = np.where(steep, math.pi / 2 - angle, angle)
+    angle = np.where(_with_sign(x.graph.value(1.0), x) < 0, math.pi - angle, angle)
+    return _with_sign(angle, y)
+
+
+def _with_sign(size: Any, signed: Any) -> Any:
+    sign = signed.view(np.uint64) & (np.uint64(1) << _SIGN_SHIFT)
+    return (size.view(np.uint64) | sign).view(np.float64)
 
 
 def log(x: Any) -> Any:
@@ -122,28 +165,12 @@ def _standard_normal(keys: Any) -> Any:
 
 
 def erfc(x: Any) -> Any:
-    """Return the complementary error function, relatively accurate far into its tail.
-
-    (1 + 2x) exp(x²) erfc(x) is smooth in (x - k) / (x + k) over all x >= 0 (Shepherd and
-    Laframboise 1981), so one polynomial serves.
-    """
-    size = np.abs(x).within(high=27)
-    shifted, linear = size + _ERFC_PIVOT, 1 + 2 * size
-    reciprocal = 1 / (shifted * linear)
-    smooth = polynomial((size - _ERFC_PIVOT) * linear * reciprocal, _erfc_coefficients())
-    tail = np.where(size > 26.5, 0.0, smooth * shifted * reciprocal * exp(-size * size))
+    """Return the complementary error function, relatively accurate far into its tail."""
+    size = np.abs(x).within(high=_ERFC_REACH)
+    scale, even, odd = _decay(size * size)
+    above, below = (polynomial(size, series) for series in (_ERFCX_ABOVE, _ERFCX_BELOW))
+    tail = above * (even - odd) / (below * (even + odd)) * np.where(size == _ERFC_REACH, 0.0, scale)
     return np.where(x < 0, 2 - tail, tail)
-
-
-@functools.cache
-def _erfc_coefficients() -> list[float]:
-    def smooth(t: Any) -> Any:
-        x = _ERFC_PIVOT * (1 + t) / (1 - t)
-        return (1 + 2 * x) * scipy.special.erfcx(x)
-
-    chebyshev = np.polynomial.chebyshev
-    nodes = chebyshev.chebpts1(8 * _ERFC_DEGREE)
-    return list(chebyshev.cheb2poly(chebyshev.chebfit(nodes, smooth(nodes), _ERFC_DEGREE)))
 
 
 # By the name of the NumPy or SciPy function that each stands for.
@@ -152,6 +179,9 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "log": log,
     "sin": functools.partial(_sine, quarter_turns=0),
     "cos": functools.partial(_sine, quarter_turns=1),
+    "tanh": tanh,
+    "arctan2": arctan2,
+    "arctan": lambda x: arctan2(x, x.graph.value(1.0)),
     "erfc": erfc,
     "standard_normal": _standard_normal,
     "ndtr": lambda x: erfc(x * -math.sqrt(0.5)) * 0.5,

@@ -297,18 +297,20 @@ class AdExMeanField(RhythmModel):
         G_e, G_i = p.Q_e * p.tau_e * f_e, p.Q_i * p.tau_i * f_i
         R = 1 / (p.g_L + G_e + G_i)
         tau_m = p.C_m * R
-        mu = (G_e * p.E_e + G_i * p.E_i + p.g_L * E_L - W) * R
+        mu = (G_e * p.E_e + G_i * p.E_i + (p.g_L * E_L - W)) * R
         mu = mu if shift is None else mu + shift
 
-        A_e = f_e * (p.Q_e * p.tau_e * (p.E_e - mu) * R) ** 2
-        A_i = f_i * (p.Q_i * p.tau_i * (p.E_i - mu) * R) ** 2
-        D = A_e / (p.tau_e + tau_m) + A_i / (p.tau_i + tau_m)
-        sigma, tau_V = np.sqrt(D / 2), (A_e + A_i) / D
+        # What both kinds of cell share comes first in each product, and is then computed once.
+        A_e, A_i = G_e * (p.Q_e * p.tau_e) * R**2, G_i * (p.Q_i * p.tau_i) * R**2
+        U_e, U_i = (p.E_e - mu) ** 2, (p.E_i - mu) ** 2
+        D = A_e / (p.tau_e + tau_m) * U_e + A_i / (p.tau_i + tau_m) * U_i  # twice the variance
+        sigma, tau_V = np.sqrt(D) / math.sqrt(2), (A_e * U_e + A_i * U_i) / D
 
-        v, s, u = (mu + 60) / 10, (sigma - 4) / 6, tau_V * (p.g_L / p.C_m) - 0.5
-        terms = (1.0, v, s, u, v * v, s * s, u * u, v * s, v * u, s * u)
-        theta = sum(1000 * volts * term for volts, term in zip(P.tolist(), terms, strict=True))
-        return erfc((theta - mu) / (math.sqrt(2) * sigma)) / (2 * tau_V), mu
+        v, s, u = mu / 10 + 6, sigma / 6 - 4 / 6, tau_V * (p.g_L / p.C_m) - 0.5
+        c, c_v, c_s, c_u, c_vv, c_ss, c_uu, c_vs, c_vu, c_su = (1000 * P).tolist()
+        theta = c + v * (c_v + c_vv * v) + u * (c_u + c_vu * v + c_uu * u)
+        theta = theta + s * (c_s + c_vs * v + c_su * u + c_ss * s)
+        return erfc((theta - mu) / np.sqrt(D)) * (0.5 / tau_V), mu
 
     def _second_order(
         self, x: Any, F_e: Value, F_i: Value, e: _Slopes, i: _Slopes
