@@ -23,17 +23,42 @@ NO_SLOWER = 1 / 1.1
 
 # Each workload, and how many times as fast as the release it must be.
 TARGETS = {
-    "Jansen-Rit, 4,200 edges": NO_SLOWER,
+    "Jansen-Rit, 4,200 edges": 1.25,
     "griffiths_2020": NO_SLOWER,
     "cabrera_2023": NO_SLOWER,
-    "goldman_2023": NO_SLOWER,
+    "goldman_2023": 1.5,
     "merlet_2013": NO_SLOWER,
     "lefebvre_2015": NO_SLOWER,
     "1,000 regions": NO_SLOWER,
     "a new preset and 10 s of it": NO_SLOWER,
     "TVB's own loop": NO_SLOWER,
     "linearize": NO_SLOWER,
+    "a stored sweep of 256 AdEx runs": 2,
 }
+
+
+def adex_point(g, b_e):
+    """Run 7 s of Goldman's network, and analyse the last 5."""
+    from tvb_ext_rhythms import analysis, presets, simulate
+
+    ts = simulate(presets.goldman_2023(g=g, b_e=b_e, seed=0), 5000, discard=2000, progress=False)
+    return {"mean": ts.data.mean(), "fc": float(analysis.pearson_fc(ts).mean())}
+
+
+def adex_sweeps():
+    """Return a function that sweeps the next row of a 16 by 16 grid, so that turns stay short."""
+    import numpy as np
+
+    from tvb_ext_rhythms import explore
+
+    couplings = iter(np.linspace(0, 0.3, REPEATS + 1))
+
+    def row():
+        grid = {"g": [next(couplings)], "b_e": np.linspace(0, 120, 16)}
+        with tempfile.TemporaryDirectory() as folder:
+            explore.sweep(adex_point, grid, Path(folder, "store"), 1, progress=False)
+
+    return row
 
 
 def workload(name):
@@ -55,6 +80,8 @@ def workload(name):
         return lambda: run(presets.griffiths_2020(seed=0), 10_000)
     if name == "TVB's own loop":
         return partial(run, presets.griffiths_2020(seed=0, compiled=False), 200)
+    if name.startswith("a stored sweep"):
+        return adex_sweeps()
     if name == "linearize":
         return lambda: explore.linearize(presets.cabrera_2023(seed=0)).state
     slow = name in ("goldman_2023", "lefebvre_2015")
