@@ -73,6 +73,7 @@ _SLOPES: dict[Any, tuple[Slope, ...]] = {
     np.sin: (lambda r, a: np.cos(a),),
     np.cos: (lambda r, a: -np.sin(a),),
     np.tanh: (lambda r, a: 1 - r * r,),
+    np.arctan2: (lambda r, a, b: b / (a * a + b * b), lambda r, a, b: -a / (a * a + b * b)),
     scipy.special.expit: (lambda r, a: r * scipy.special.expit(-a),),
     scipy.special.erf: (lambda r, a: _bell(a),),
     scipy.special.erfc: (lambda r, a: -_bell(a),),

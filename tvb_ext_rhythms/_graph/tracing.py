@@ -20,7 +20,7 @@ _LOGIC = {
     **dict.fromkeys(("logical_not", "invert"), "invert"),
 }
 # Element-wise functions that are not ufuncs, with the position of the argument that they map.
-_MAPPINGS = {np.interp: 0, np.sinc: 0, np.polyval: 1}
+MAPPINGS = {np.interp: 0, np.sinc: 0, np.polyval: 1}
 
 
 class NotTraceable(TypeError):
@@ -213,7 +213,7 @@ class Traced(NDArrayOperatorsMixin):
             return function(*_arrays(args), **_arrays(kwargs))
         if function in (np.zeros_like, np.ones_like):
             return graph.value(float(function is np.ones_like))
-        if function in _MAPPINGS and not _all_fixed([args[position := _MAPPINGS[function]]]):
+        if function in MAPPINGS and not _all_fixed([args[position := MAPPINGS[function]]]):
             before, after = _arrays(args[:position]), _arrays(args[position + 1 :])
             mapping = functools.partial(_mapped, function, before, after, _arrays(kwargs))
             return graph.node(function.__name__, "float", args[position].as_float(), detail=mapping)
