@@ -10,7 +10,6 @@ from scipy.sparse import identity
 from tvb.datatypes.cortex import Cortex
 from tvb.datatypes.local_connectivity import LocalConnectivity
 from tvb.simulator import coupling, integrators, models
-from tvb.simulator.noise import Multiplicative
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms import FastSimulator, datasets, simulate
@@ -27,21 +26,11 @@ def leaky_with(term):
 
 
 CASES = {
-    "WilsonCowan is not a RhythmModel": lambda: {"model": models.WilsonCowan()},
-    "coupling Difference": lambda: {"coupling": coupling.Difference()},
-    "RungeKutta4thOrderDeterministic is neither": lambda: {
-        "integrator": integrators.RungeKutta4thOrderDeterministic(dt=1.0)
+    "PreSigmoidal is more than": lambda: {
+        "model": models.Hopfield(dynamic=np.array([1])),
+        "coupling": coupling.PreSigmoidal(),
     },
-    "noise Multiplicative": lambda: {
-        "integrator": integrators.EulerStochastic(dt=1.0, noise=Multiplicative())
-    },
-    "clamps": lambda: {
-        "integrator": integrators.EulerDeterministic(
-            dt=1.0,
-            clamped_state_variable_indices=np.array([0]),
-            clamped_state_variable_values=np.array([0.5]),
-        )
-    },
+    "Dopri5 is not": lambda: {"integrator": integrators.Dopri5(dt=1.0)},
     "numpy.mean is not an element-wise": lambda: {"model": leaky_with(np.mean)},
     "not written element by element": lambda: {"model": leaky_with(lambda u: u[0])},
     "single number|element by element": lambda: {

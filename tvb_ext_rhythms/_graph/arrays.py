@@ -124,7 +124,7 @@ class Symbolic(NDArrayOperatorsMixin):
         self.space, self.nodes = space, np.asarray(nodes)
 
     @property
-    def T(self) -> "Symbolic":  # noqa: N802
+    def T(self) -> "Symbolic":
         return Symbolic(self.space, self.nodes.T)
 
     @property

@@ -209,7 +209,9 @@ def _same_items(a: Any, b: Any) -> bool:
     return len(a) == len(b) and all(map(operator.is_, a, b))
 
 
-def _evaluate(expression: str, local_dict: Any = None, global_dict: Any = None, out: Any = None) -> Any:
+def _evaluate(
+    expression: str, local_dict: Any = None, global_dict: Any = None, out: Any = None
+) -> Any:
     """Evaluate one of numexpr's expressions, which are Python with NumPy's functions."""
     caller = sys._getframe(1)
     scope = {**vars(np), **(caller.f_globals if global_dict is None else global_dict)}

@@ -45,6 +45,7 @@ class EdgeTable(NamedTuple):
     shortest: int  # the shortest block in use: for so many steps no region needs another's news
     span: int  # the longest block in use
     sums: NDArray[np.float64]  # (target, channel, step in that block); a spare row ends each part
+    exact: bool = False  # whether blocks too are summed in float64, which takes twice as long
 
 
 def group_edges(edges: Edges, part_starts: Sequence[int], n_channels: int) -> EdgeTable:

@@ -61,7 +61,8 @@ class Forcing:
         plan, table = self._plan, np.zeros((len(steps), self._n_columns))
         table[:, 0] = np.arange(steps.start, steps.stop) * self._dt
         if self._noise is not None and self._noise.seed is not None:
-            table.view(np.uint64)[:, 1] = step_keys(self._noise.seed, steps.start + 1, len(steps))
+            first = steps.start + 1 + self._noise.offset
+            table.view(np.uint64)[:, 1] = step_keys(self._noise.seed, first, len(steps))
         if self._stimulus is not None and plan.n_levels:
             table[:, 2 : 2 + plan.n_levels] = self._stimulus.levels(steps.start, len(steps)).T
         if self._schedules:

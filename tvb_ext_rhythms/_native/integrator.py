@@ -6,15 +6,16 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tvb_ext_rhythms._graph.nodes import leaves
 from tvb_ext_rhythms._native import loop, tasks
 from tvb_ext_rhythms._native.codegen import lanes_for
 from tvb_ext_rhythms._native.control import Controller
 from tvb_ext_rhythms._native.edges import group_edges
 from tvb_ext_rhythms._native.forcing import Forcing
-from tvb_ext_rhythms._native.program import compiling
+from tvb_ext_rhythms._native.program import NotCompilable, compiling
 from tvb_ext_rhythms._native.routine import Routine
 from tvb_ext_rhythms._native.threads import Threads
-from tvb_ext_rhythms._system.dynamics import RECEIVED, named
+from tvb_ext_rhythms._system.dynamics import RECEIVED, SOURCE, TARGET, named
 from tvb_ext_rhythms._system.schemes import plan_of, step_parameters
 from tvb_ext_rhythms._system.state import State
 from tvb_ext_rhythms._system.system import System, delay_steps
@@ -29,7 +30,7 @@ _EDGES_PER_VALUE = 1024
 
 
 class Chunk(NamedTuple):
-    """What monitors need of some steps. Its arrays are (step, signal, region), and are reused."""
+    """What monitors need of some steps. Its (step, signal, region, mode) arrays are reused."""
 
     steps: range
     signals: NDArray[np.float64]
@@ -62,10 +63,23 @@ class CompiledIntegrator:
         self._layout: Any = None
         self._threads: Threads | None = None
 
-    def prepare(self, system: System, state: State, n_threads: int, last_step: int) -> None:
-        """Get ready to run a System from `state`, at most to step `last_step`."""
-        plan, parameters = plan_of(system, bool(state.polarisation.any())), step_parameters(system)
-        n_regions, n_channels = system.edges.n_regions, len(system.dynamics.sent)
+    def prepare(
+        self, system: System, state: State, n_threads: int, last_step: int, stops: bool = True
+    ) -> None:
+        """Get ready to run a System from `state`, at most to step `last_step`.
+
+        Unless it `stops`, it goes on with a state that is not finite.
+        """
+        plan = plan_of(system, bool(state.polarisation.any()))
+        parameters, dynamics = step_parameters(system, plan), plan.dynamics
+        n_regions, n_channels = system.edges.n_regions, len(dynamics.on_edge)
+        if state.sent.shape[1] != len(dynamics.sent):
+            raise NotCompilable("the model sends another number of signals than it did")
+        self._channel_leaves = leaves(dynamics.nodes, dynamics.on_edge)
+        for name in self._channel_leaves & {schedule.name for schedule in system.schedules}:
+            raise NotCompilable(f"{name} follows a waveform, and acts on each edge")
+        self._targets, self._stops, self._n_modes = plan.targets, stops, state.variables.shape[2]
+        self._transmitting: Routine | None = None
         lanes = lanes_for(n_regions)
         loops = system.stimulus.loops if system.stimulus else ()
         self._controller = Controller(loops, system.scheme.dt) if loops else None
@@ -76,13 +90,15 @@ class CompiledIntegrator:
             self._stepping.load(parameters)
         else:
             self._stepping = Routine(tasks.stepping(plan), parameters, n_regions, lanes)
-            self._index_variables(len(system.variables))
+            self._index_variables(state.variables.shape)
         self._structure = structure
         self.close()
-        if self._threads is None or self._layout != (n_threads, lanes, n_channels):
+        layout = n_threads, lanes, n_channels, plan.subtracts
+        if self._threads is None or self._layout != layout:
             self._layout, threads = None, Threads(n_threads, n_regions, lanes)
             self._edges = group_edges(system.edges, threads.part_starts, n_channels)
-            self._threads, self._layout = threads, (n_threads, lanes, n_channels)
+            self._edges = self._edges._replace(exact=plan.subtracts)
+            self._threads, self._layout = threads, layout
         self._parameters = parameters
         self._system, self._lanes, self._n_time = system, lanes, len(state.history)
         self._plan, self._forcing = plan, Forcing(system, plan, last_step)
@@ -103,11 +119,13 @@ class CompiledIntegrator:
         self._stepping.load(self._parameters, changed)
         if not self._delay_parameters.isdisjoint(changed):
             self._set_delays()
+        if not self._channel_leaves.isdisjoint(changed):
+            self.forget()
 
     def find_sent(self, state: State, rows: NDArray[np.intp]) -> None:
         """Fill these rows of `state.sent` from the history."""
         task, system = tasks.sending(self._plan), self._system
-        routine = Routine(task, step_parameters(system), system.edges.n_regions, self._lanes)
+        routine = Routine(task, self._parameters, system.edges.n_regions, self._lanes)
         steps = np.maximum(state.step - (state.step - rows) % len(state.sent), 0)
         scheduled = self._forcing.scheduled(steps)
         arrays = routine.workspace, routine.constants, state.history[..., 0], state.sent
@@ -132,11 +150,15 @@ class CompiledIntegrator:
         at_step, self._at_step = self._at_step, -1
         if start != at_step:
             self._column = edges.n_past - 1
-            loop.recall(edges, state.sent, start, self._column)
+            loop.recall(edges, self._channels(state), start, self._column)
         workspace, variables = memory.workspace.reshape(-1), state.variables.reshape(-1)
         workspace[self._places] = variables[self._placed]
         if self._plan.polarised:
             memory.workspace[:, memory.n_variables] = state.polarisation[self._stepping.regions]
+        first_target = len(self._system.variables) + self._plan.polarised
+        for row, signal in enumerate(self._targets, first_target):
+            present = state.sent[start % len(state.sent), signal]
+            memory.workspace[:, row] = present[self._stepping.regions]
         if controller := self._controller:
             controller.load(state)
         shared, draws = self._forcing(start, n_steps)
@@ -146,7 +168,7 @@ class CompiledIntegrator:
             self._column,
             memory,
             edges,
-            state.history[..., 0],
+            state.history[..., 0] if self._n_modes == 1 else state.sent,
             state.sent,
             shared,
             draws,
@@ -167,17 +189,42 @@ class CompiledIntegrator:
             controller.store(state, state.step)
         self._at_step = -1 if stopped else state.step
         steps = range(start + self._spacing - start % self._spacing, state.step + 1, self._spacing)
-        signals, network = self._observed[: len(steps)], self._network_input(steps)
+        signals = self._by_mode(self._observed[: len(steps), : len(self._plan.signals)])
+        network = self._network_input(steps)
         loops = shared[:, -2 * self._plan.n_loops :] if controller else None
         return Chunk(steps, signals, network, loops, finite=not stopped)
 
-    def _index_variables(self, n_variables: int) -> None:
+    def _channels(self, state: State) -> NDArray[np.float32]:
+        """Return a ring like `state.sent`, of what the coupling puts on each channel."""
+        dynamics, sent = self._plan.dynamics, state.sent
+        signals = [dynamics.nodes[k].detail for k in dynamics.on_edge]
+        if signals == list(named(SOURCE, signals)) and len(signals) == sent.shape[1]:
+            return sent
+        if all(dynamics.nodes[k].operation == "input" for k in dynamics.on_edge):
+            return sent.take([position for _, position in signals], axis=1)
+        if self._transmitting is None:
+            task = tasks.transmitting(self._plan)
+            self._transmitting = Routine(task, self._parameters, sent.shape[2], self._lanes)
+        (routine := self._transmitting).load(self._parameters)
+        channels = np.empty((len(sent), len(signals), sent.shape[2]), np.float32)
+        arrays = routine.workspace, routine.constants, sent, channels
+        rows = np.arange(len(sent), dtype=np.int64)
+        loop.find_sent(routine.address, *arrays, rows, np.empty((len(sent), 0)))
+        return channels
+
+    def _by_mode(self, rows: NDArray[np.float64]) -> NDArray[np.float64]:
+        n_steps, n_rows, n_regions = rows.shape
+        shape = (n_steps, n_rows // self._n_modes, self._n_modes, n_regions)
+        return rows.reshape(shape).swapaxes(2, 3)
+
+    def _index_variables(self, state_shape: tuple[int, ...]) -> None:
         """Note where each value of the state lies in the workspace, as flat positions."""
         regions, shape = self._stepping.regions, self._stepping.workspace.shape
-        n_regions = regions.max() + 1
-        self._places = np.arange(np.prod(shape)).reshape(shape)[:, :n_variables].ravel()
-        self._placed = (regions[:, None] + n_regions * np.arange(n_variables)[:, None]).ravel()
-        self._homes = np.empty(n_variables * n_regions, np.intp)
+        size = int(np.prod(state_shape))
+        rows = np.arange(size).reshape(state_shape).swapaxes(1, 2).reshape(-1, state_shape[1])
+        self._places = np.arange(np.prod(shape)).reshape(shape)[:, : len(rows)].ravel()
+        self._placed = rows[:, regions].swapaxes(0, 1).ravel()
+        self._homes = np.empty(size, np.intp)
         self._homes[self._placed] = self._places
 
     def _set_delays(self) -> None:
@@ -187,7 +234,7 @@ class CompiledIntegrator:
             row[:] = delay_steps(delay, system.scheme.dt, self._n_time)
         self._memory = loop.Memory(
             workspace=routine.workspace,
-            n_variables=len(system.variables),
+            n_variables=len(system.variables) if self._stops else 0,
             kernel=routine.address,
             constants=routine.constants,
             delayed=aligned_zeros(lags.shape, np.float32),
@@ -207,20 +254,23 @@ class CompiledIntegrator:
         self.chunk_steps = max(1, min(n_steps, int(budget / per_step)))
         self._spacing = sampling.spacing
         n_rows = self.chunk_steps // sampling.spacing + 2  # those due, and one for later steps
-        self._observed = np.empty((n_rows, len(sampling.signals), n_regions))
-        n_channels = len(system.dynamics.sent)
+        n_signals = len(sampling.signals) + sampling.network * len(self._targets)
+        self._observed = np.empty((n_rows, n_signals, n_regions))
+        n_channels = len(self._plan.dynamics.on_edge)
         self._received = np.empty((n_rows if sampling.network else 0, n_channels, n_regions))
 
     def _network_input(self, steps: range) -> NDArray[np.float64] | None:
         if not len(self._received):
             return None
         n_rows, dt = len(steps), self._system.scheme.dt
-        dynamics, sums = self._system.dynamics, self._received[:n_rows, ..., None]
-        given = {**self._system.parameters, **named(RECEIVED, sums.swapaxes(0, 1))}
+        dynamics, sums = self._plan.dynamics, self._received[:n_rows, ..., None]
+        given = {**self._parameters, **named(RECEIVED, sums.swapaxes(0, 1))}
+        for row, signal in enumerate(self._targets, len(self._plan.signals)):
+            given[TARGET, signal] = self._observed[:n_rows, row, :, None]
         for name, steady, masks, levels in self._system.schedules:
             courses = levels(np.array(steps) * dt, dt)[..., None, None]
             given[name] = steady + sum(m * c for m, c in zip(masks, courses, strict=True))
         inputs = np.empty((n_rows, len(dynamics.network), sums.shape[2], 1))
         for row, values in enumerate(dynamics.formula(dynamics.network)(given)):
             inputs[:, row] = values
-        return inputs[..., 0]
+        return self._by_mode(inputs[..., 0])

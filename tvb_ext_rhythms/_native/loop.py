@@ -25,7 +25,7 @@ class Memory(NamedTuple):
     """What the kernel of a step works on."""
 
     workspace: Doubles  # (group, row, lane); the first rows are the state
-    n_variables: int
+    n_variables: int  # so many must stay finite
     kernel: int  # its address
     constants: Doubles
     delayed: Singles  # a row for each delay within a region
@@ -118,14 +118,19 @@ def _column_of(array: NDArray[Any], region: int, column: int) -> tuple[int, int]
 
 
 @intrinsic
-def _add_blocks(typing: Any, addresses: Any, phase: Any, all_levels: Any) -> Any:
+def _add_blocks(typing: Any, addresses: Any, phase: Any, all_levels: Any, exact: Any) -> Any:
     """Call a `block_adder`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.call(block_adder(builder.module), arguments)
+        with builder.if_else(arguments[-1]) as branches:
+            for is_exact, branch in zip((True, False), branches, strict=True):
+                with branch:
+                    builder.call(block_adder(builder.module, is_exact), arguments[:-1])
         return context.get_dummy_value()
 
-    return types.void(types.UniTuple(types.int64, 6), types.int64, types.boolean), emit
+    return types.void(
+        types.UniTuple(types.int64, 6), types.int64, types.boolean, types.boolean
+    ), emit
 
 
 @inlined
@@ -143,7 +148,7 @@ def _sum_blocks(edges: EdgeTable, part: int, step: int, column: int, all_levels:
             _address(edges.window, channel * edges.window.shape[2] + column),
             _address(sums, channel * sums.shape[2]),
         )
-        _add_blocks(addresses, phase, all_levels)
+        _add_blocks(addresses, phase, all_levels, edges.exact)
 
 
 @inlined

@@ -13,12 +13,12 @@ from tvb_ext_rhythms._native.instructions import DOUBLE, INT, INT32, SINGLE
 _ELEMENTS = (INT, INT32, INT32, SINGLE, SINGLE, DOUBLE)  # of the arrays that are passed
 
 
-def block_adder(module: ir.Module) -> ir.Function:
+def block_adder(module: ir.Module, exact: bool) -> ir.Function:
     """Define ``void f(addresses, phase, all_levels)``, which adds blocks of edges to `sums`.
 
     The addresses are of `level_starts`, `slices`, `offsets`, `weights`, the present column of
     `window`, and `sums`. It adds the blocks that start at step `phase` of `sums`, or with
-    `all_levels` all that contain that step.
+    `all_levels` all that contain that step. If `exact`, it computes in float64 throughout.
     """
     arguments = [ir.ArrayType(INT, len(_ELEMENTS)), INT, ir.IntType(1)]
     name = module.get_unique_name("add_blocks")
@@ -40,21 +40,23 @@ def block_adder(module: ir.Module) -> ir.Function:
             first, end = (_load(builder, level_starts, INT(level + k)) for k in (0, 1))
             with cgutils.for_range_slice(builder, first, end, INT(1)) as (position, _):
                 row = builder.gep(slices, [builder.mul(position, INT(SLICE_COLUMNS))])
-                vectors = _sum_slice(builder, block, row, offsets, weights, inputs)
+                vectors = _sum_slice(builder, block, row, (offsets, weights, inputs), exact)
                 _add_to_targets(builder, block, row, vectors, totals)
     builder.ret_void()
     return function
 
 
-def _sum_slice(builder: Any, block: int, row: Any, offsets: Any, weights: Any, inputs: Any) -> Any:
+def _sum_slice(builder: Any, block: int, row: Any, arrays: Any, exact: bool) -> Any:
     """Emit the sum of ``weights[e] * inputs[offsets[e]:][:block]`` over each member's edges.
 
     Returns vectors of at least four numbers, so members with shorter blocks share one.
     """
+    offsets, weights, inputs = arrays
     n_members, sharing = slice_height(block), max(1, 4 // block)
     vector = ir.VectorType(SINGLE, sharing * block)
     piece = vector if sharing == 1 else SINGLE if block == 1 else DOUBLE
-    totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(n_members // sharing)]
+    summed = ir.VectorType(DOUBLE, vector.count) if exact else vector
+    totals = [cgutils.alloca_once_value(builder, summed(None)) for _ in range(n_members // sharing)]
     first, end = (builder.sext(_load(builder, row, INT(k)), INT) for k in (0, 1))
     builder.assume(builder.icmp_signed("<", first, end))
     with cgutils.for_range_slice(builder, first, end, INT(n_members)) as (edge, _):
@@ -64,7 +66,10 @@ def _sum_slice(builder: Any, block: int, row: Any, offsets: Any, weights: Any, i
             members = range(k * sharing, (k + 1) * sharing)
             values = _joined(builder, [_load(builder, inputs, starts[s], piece) for s in members])
             weight = _lanes(builder, factors, [member for member in members for _ in range(block)])
-            term = builder.fmul(weight, builder.bitcast(values, vector), flags=["contract"])
+            pair = (
+                builder.fpext(each, summed) for each in (weight, builder.bitcast(values, vector))
+            )
+            term = builder.fmul(*pair, flags=["contract"])
             builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
     return [builder.load(total) for total in totals]
 

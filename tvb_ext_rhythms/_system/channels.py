@@ -29,6 +29,8 @@ def separated(dynamics: Dynamics, keep_network: bool) -> Dynamics:
 
     Channels that the equations ignore are dropped, unless `keep_network`.
     """
+    if len(dynamics.on_edge) == 1 and dynamics.nodes[dynamics.on_edge[0]].detail == (SOURCE, 0):
+        return dynamics
     graph = Graph()
     wanted = dynamics.rates + dynamics.before + dynamics.after
     used = leaves(dynamics.nodes, wanted + (dynamics.network if keep_network else ()))

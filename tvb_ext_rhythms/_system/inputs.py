@@ -18,6 +18,7 @@ class Inputs:
     ----------
     network : array
         The weighted sum of the other regions' delayed `output`, after the Simulator's coupling.
+        A tuple of these, if `output` returns several signals.
     stimulus : array
         The stimulus, in the model's `stimulus_unit`.
     time : float
@@ -43,3 +44,8 @@ def read_only(values: Value) -> Value:
     view = np.asarray(values).view()
     view.flags.writeable = False
     return view
+
+
+def one_or_several(signals: Any) -> Value:
+    """Return the network's input as equations get it: a tuple only if there are several."""
+    return signals[0] if len(signals) == 1 else tuple(signals)

@@ -23,7 +23,7 @@ class State:
     variables : array, shape (n_variables, n_regions, n_modes)
     history : array, shape (n_time, n_coupled_variables, n_regions, n_modes)
         A ring in float32, whose row ``n % n_time`` holds the coupled variables at step n.
-    sent : array, shape (n_time, n_channels, n_regions)
+    sent : array, shape (n_time, n_signals, n_regions)
         A ring like it, of what the regions sent. A signal on its way keeps the value with which it
         left, whatever parameters change meanwhile.
     polarisation : array, shape (n_regions,)

@@ -27,7 +27,7 @@ class Scheme(NamedTuple):
     """How a step is taken. Inputs and noise are held over it, as in TVB."""
 
     name: str
-    order: int | None  # of its Runge-Kutta method; None if it chooses its own steps
+    order: int | None  # of its Runge-Kutta method; 0 for a map, None if it chooses its own steps
     dt: float
     bounds: tuple[tuple[int, float, float], ...]  # a variable's position, and what it is clipped to
 
@@ -43,9 +43,14 @@ class Noise(Protocol):
     repeatable: bool
     #: In ms; 0 for white noise.
     correlation_time: float
+    #: How far the count of steps in that hash is ahead of the clock.
+    offset: int
 
     def draws(self, first_step: int, n_steps: int) -> Array:
         """Return the draws of these steps, shape (step, variable, region)."""
+
+    def reach(self, step: int) -> None:
+        """Note that the run has come to a step."""
 
     def cumulants(self, state: Array) -> tuple[Array, Array]:
         """Return the mean and the variance that it adds per ms to a state of (variable, region)."""
@@ -136,6 +141,8 @@ class System(NamedTuple):
     scheme, noise, stimulus, schedules, sampling
     membrane_time_constant : float
         Of the low-pass (ms) through which a stimulus polarises.
+    clamps : dict
+        The value, or a column of values, at which each clamped variable is held.
     """
 
     name: str
@@ -152,6 +159,7 @@ class System(NamedTuple):
     schedules: tuple[Schedule, ...]
     sampling: Sampling
     membrane_time_constant: float
+    clamps: Mapping[int, Array]
 
     def with_parameters(self, changed: Mapping[Any, Array]) -> "System":
         """Return the same System with other values of some parameters."""

@@ -46,7 +46,7 @@ class Call:
         self._wiring = wiring
         self._sim = sim = wiring.sim
         self._start = sim.current_step
-        self._past, self._sent = Past(sim), SentHistory(wiring.edges)
+        self._past, self._sent = Past(sim), SentHistory(wiring.edges, wiring.n_signals)
         self._now = self._start
         self._past.catch_up(self._find_sent)
         self._sent.fill(self._past.sent, self._start, self._sent.n_time)
@@ -179,8 +179,11 @@ class Call:
         model, coupled = self._at(self._sim.model, step), self._past.coupled[rows].astype(float)
         coupled = coupled.swapaxes(0, 1)
         with np.errstate(all="ignore"):
-            sent = np.broadcast_to(model._sent(coupled), coupled.shape[1:])
-            self._past.sent[rows, 0] = sent[..., 0]
+            signals = model._sent(coupled)
+        if len(signals) != self._wiring.n_signals:
+            raise RuntimeError("The model's output has changed. Call the Simulator's configure().")
+        for position, signal in enumerate(signals):
+            self._past.sent[rows, position] = np.broadcast_to(signal, coupled.shape[1:])[..., 0]
 
     def _delayed(self, now: int, name: str, delay: Value) -> NDArray[np.float64]:
         sim, past = self._sim, self._past.coupled

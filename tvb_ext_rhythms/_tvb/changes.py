@@ -11,7 +11,8 @@ import numpy as np
 from tvb.datatypes.equations import Equation
 
 from tvb_ext_rhythms._system.system import Array
-from tvb_ext_rhythms._tvb.parts import COUPLING
+from tvb_ext_rhythms._tvb.noise import depends_on_state
+from tvb_ext_rhythms._tvb.parts import COUPLING, is_stock
 from tvb_ext_rhythms._tvb.schedules import schedules
 from tvb_ext_rhythms._utils.watch import Watch
 from tvb_ext_rhythms.stimuli.schedule import Scheduled
@@ -28,7 +29,10 @@ _SECONDS_PER_WEIGHT = 2.5e-7
 
 def parameter_values(sim: Any) -> dict[str, Array]:
     """Return copies of all arrays of numbers that the model and the coupling hold, by name."""
-    return {name: _value(scope[key]) for name, scope, key in _parameters(sim)}
+    values = {name: _value(scope[key]) for name, scope, key in _parameters(sim)}
+    if is_stock(sim.model):  # which may hold a value per region in a row
+        values |= {k: v.reshape(-1, 1) for k, v in values.items() if v.size == sim.number_of_nodes}
+    return values
 
 
 def watch_equations(sim: Any) -> Watch:
@@ -37,6 +41,11 @@ def watch_equations(sim: Any) -> Watch:
     watch.attributes(sim, ("model", "coupling"), follow=False)
     for part in (sim.model, sim.coupling):
         watch.instance(part, but=[key for _, scope, key in parameters if scope is vars(part)])
+    watch.attributes(sim, ["integrator"], follow=False)
+    watch.attributes(sim.integrator, ["noise"], follow=False)
+    if depends_on_state(noise := getattr(sim.integrator, "noise", None)):
+        watch.attributes(noise, vars(noise).keys() - {"random_stream", "_eta", "log"})
+        watch.follow(type(noise))
     return watch
 
 

@@ -94,7 +94,7 @@ class Detached:
         sim.model.update_derived_parameters()
         if name.startswith(COUPLING):
             shape_parameters(sim)
-        dynamics, parameters = self._tracer(sim, len(self.system.edges.weights))
+        dynamics, parameters = self._tracer(sim)
         noise = read_noise(sim) if name.startswith("noise.") else self.system.noise
         self.system = self.system._replace(dynamics=dynamics, parameters=parameters, noise=noise)
 

@@ -78,28 +78,29 @@ class Past:
     Attributes
     ----------
     coupled : array, shape (n_time, n_coupled_variables, n_regions, n_modes)
-    sent : array, shape (n_time, n_channels, n_regions)
+    sent : array, shape (n_time, n_signals, n_regions)
     polarisation, loops
         As in `State`.
     """
 
     def __init__(self, sim: Any) -> None:
-        history, n_channels = sim.history, int(hasattr(sim, "_rhythms_wiring"))
+        history, wiring = sim.history, getattr(sim, "_rhythms_wiring", None)
+        n_signals = wiring.n_signals if wiring else 0
         self._attributes = attributes = vars(history)
         self.coupled: Singles = attributes["buffer"] if type(history) is Ring else history.buffer
         wanted = (len(sim.model.cvar), sim.connectivity.number_of_regions)
-        if n_channels and self.coupled.shape[1:3] != wanted:
+        if n_signals and self.coupled.shape[1:3] != wanted:
             raise ValueError("The history is of another Simulator. Call this one's configure().")
         if not self.coupled.flags.writeable:  # which a kernel would not notice
             raise ValueError(
                 "The Simulator's history is read-only, as when joblib maps it from a file. Load it "
                 "with mmap_mode=None, give Parallel max_nbytes=None, or call its configure()."
             )
-        shape = (len(self.coupled), n_channels, self.coupled.shape[2])
+        shape = (len(self.coupled), n_signals, self.coupled.shape[2])
         if np.shape(attributes.get("_sent")) != shape:
             attributes.update(_unsent=np.ones(1, bool), _sent=np.zeros(shape, np.float32))
         reachable = type(history) is not Ring or "_handed_out" in attributes
-        if n_channels and reachable and "_seen" not in attributes:
+        if n_signals and reachable and "_seen" not in attributes:
             attributes["_seen"] = self.coupled.copy()
         if "_polarisation" not in attributes:
             attributes.update(_polarisation=np.zeros(sim.number_of_nodes), _loops={})
@@ -150,21 +151,21 @@ class Past:
 
 
 class SentHistory(SparseHistory):
-    """One signal over some edges, for TVB's couplings to read.
+    """What regions sent over some edges, for TVB's couplings to read.
 
     It is float64, so that they sum in float64 too, and add no rounding.
     """
 
     buffer = descriptors.NDArray(("n_time", "n_cvar", "n_node", "n_mode"), "d", read_only=False)
 
-    def __init__(self, edges: Edges) -> None:
+    def __init__(self, edges: Edges, n_signals: int) -> None:
         shape, places = (edges.n_regions, edges.n_regions), (edges.targets, edges.sources)
         weights, lags = np.zeros(shape), np.zeros(shape, np.int32)
         weights[places], lags[places] = edges.weights, edges.lags
-        super().__init__(weights, lags, np.array([0]), 1)
+        super().__init__(weights, lags, np.arange(n_signals), 1)
 
     def fill(self, sent: Singles, last_step: int, n_steps: int) -> None:
-        """Copy the latest steps from a ring of (step, channel, region)."""
+        """Copy the latest steps from a ring of (step, signal, region)."""
         steps = np.arange(last_step - n_steps + 1, last_step + 1)
         self.buffer[steps % self.n_time, ..., 0] = sent[steps % len(sent)]
 

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
 from tvb.simulator.monitors import Monitor
 
+from tvb_ext_rhythms._tvb.parts import is_stock
 from tvb_ext_rhythms._tvb.recorders import hand_over_to_tvb
 from tvb_ext_rhythms._tvb.shapes import shape_state
 from tvb_ext_rhythms._tvb.state import state_of
@@ -30,6 +32,8 @@ class TvbLoop:
     random_state : tuple | None
     must_be_finite : bool
         Whether to stop one of TVB's models when it diverges, as ours always are.
+    held : array | None
+        The network input of the first step, if that was found before a change.
     """
 
     def __init__(
@@ -39,6 +43,7 @@ class TvbLoop:
         call: range,
         random_state: Any = None,
         must_be_finite: bool = False,
+        held: Any = None,
     ) -> None:
         self._sim, self._start, self._must_be_finite = sim, sim.current_step, must_be_finite
         if isinstance(sim.stimulus, Stimulus) and not hasattr(sim, "_rhythms_wiring"):
@@ -58,6 +63,8 @@ class TvbLoop:
             "integrate_next_step": self._integrate,
             "_rhythms_elapsed": self._start - call.start,
         }
+        if is_stock(sim.model) and self._start > call.start:
+            self._go_on(range(self._start - call.start, len(call)), held)
         n_steps = call.stop - self._start
         # Half a step short, so that TVB's time axis for the stimulus has exactly n_steps.
         self._steps = loop(sim, (n_steps - 0.5) * sim.integrator.dt, random_state, n_steps)
@@ -70,12 +77,14 @@ class TvbLoop:
         self._progress.check_undisturbed(sim.current_step)
         usual = {name: getattr(sim, name) for name in ("monitors", "simulation_length")}
         self._monitors[:] = [*sim.monitors, self._counter]
+        added = self._while_running.keys() - attributes.keys() - {"current_step"}
         try:
             attributes.update(self._while_running)
             return list(next(self._steps)[:-1])
         finally:
             attributes.update(usual, integrate_next_step=self._stock_integrate)
-            attributes.pop("_rhythms_elapsed", None)
+            for name in added - usual.keys():
+                attributes.pop(name, None)
             self._progress.settle(sim)
 
     def resume(self) -> None:
@@ -83,6 +92,23 @@ class TvbLoop:
         self._progress.check_undisturbed(self._sim.current_step)
         shape_state(self._sim)
         self._progress = Progress(state_of(self._sim))
+
+    def _go_on(self, steps: range, held: Any) -> None:
+        """Take over from the compiled loop, with these steps of the call left."""
+        sim, first = self._sim, self._start + 1
+        prepare, couple = sim._prepare_stimulus, sim._loop_compute_node_coupling
+
+        def prepare_stimulus() -> Any:
+            stimulus = prepare()
+            if sim.stimulus is not None and not isinstance(sim.stimulus, Stimulus):
+                sim.stimulus.configure_time(np.array([steps]) * sim.integrator.dt)
+            return stimulus
+
+        self._while_running["_prepare_stimulus"] = prepare_stimulus
+        if held is not None:
+            self._while_running["_loop_compute_node_coupling"] = lambda step: (
+                held if step == first else couple(step)
+            )
 
     def _integrate(self, state: Any, *arguments: Any) -> Any:
         sim, progress = self._sim, self._progress

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tvb.simulator.models.base import Model
 
-from tvb_ext_rhythms._system.inputs import Inputs, Value, read_only
+from tvb_ext_rhythms._system.inputs import Inputs, Value, one_or_several, read_only
 from tvb_ext_rhythms._tvb.call import Afferent
 from tvb_ext_rhythms._tvb.contract import check_tvb
 from tvb_ext_rhythms._tvb.wiring import Wiring
@@ -37,8 +37,8 @@ class WiredModel(Model):
     def dfun(self, state_variables: Any, coupling: Any, local_coupling: Any = 0.0) -> NDArray[Any]:
         """Return the derivatives for TVB's integrators, shaped like `state_variables`.
 
-        Row 0 of `coupling` is the network input. Outside a Simulator, as in a phase plane, there
-        is no stimulus, the time is 0, and delayed variables have their present values.
+        `coupling` has a row for each signal of `output`. Outside a Simulator, as in a phase plane,
+        there is no stimulus, the time is 0, and delayed variables have their present values.
         """
         model = coupling.model if isinstance(coupling, Afferent) else self
         x = model._state(read_only(state_variables))
@@ -52,13 +52,21 @@ class WiredModel(Model):
         return _stack(self._observed(self._state(state)), like=state[0])
 
     def _inputs(self, x: Any, coupling: Any, local_coupling: Any) -> Inputs:
-        network = read_only(coupling)[0]
+        rows = read_only(coupling)
+        if not isinstance(coupling, Afferent):  # then it may have a row for each coupled variable
+            rows = rows[np.arange(self._count_sent()) % len(rows)]
         if not np.isscalar(local_coupling):
-            network = network + local_coupling * self.output(x)
+            sent = self._sent(x[k] for k in self.cvar)
+            rows = [row + local_coupling * own for row, own in zip(rows, sent, strict=True)]
+        network = one_or_several(rows)
         if isinstance(coupling, Afferent):
             field = coupling.polarisation, coupling.polarisation_slope
             return Inputs(network, coupling.stimulus, coupling.time, coupling.delayed, *field)
         return Inputs(network, np.float64(0), np.float64(0), lambda name, delay: getattr(x, name))
+
+    def _count_sent(self) -> int:
+        with np.errstate(all="ignore"):
+            return len(self._sent(np.zeros((len(self.cvar), 1, 1))))
 
     def _count_variables(self) -> None:
         self._nvar = self._nintvar = len(self.state_variables)

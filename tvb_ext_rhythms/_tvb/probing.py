@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from tvb_ext_rhythms._system.inputs import Value, read_only
+from tvb_ext_rhythms._system.inputs import Value, one_or_several, read_only
 
 
 class _Probe:
     """Inputs that note what is asked of them."""
 
-    def __init__(self, n_nodes: int) -> None:
-        self.network = read_only(np.zeros((n_nodes, 1)))
+    def __init__(self, n_nodes: int, n_signals: int) -> None:
+        self._zeros = read_only(np.zeros((n_nodes, 1)))
+        self.network = one_or_several([self._zeros] * n_signals)
         self.time = np.float64(0)
         self.delays: list[Value] = []
         self.read: set[str] = set()
@@ -20,20 +21,21 @@ class _Probe:
         if name not in ("stimulus", "polarisation", "polarisation_slope"):
             raise AttributeError(f"The inputs of a model's equations have no {name!r}.")
         self.read.add(name.removesuffix("_slope"))
-        return self.network
+        return self._zeros
 
     def delayed(self, name: str, delay: Value) -> Value:
         self.delays.append(delay)
-        return self.network
+        return self._zeros
 
 
 def probe(model: Any, n_nodes: int, dt: float) -> tuple[list[Value], set[str]]:
     """Return the delays within a region, and which of "stimulus" and "polarisation" are used."""
     x = model._state(read_only(model.initial(dt, (1, model.nvar, n_nodes, 1))[0]))
-    inputs, name = _Probe(n_nodes), type(model).__name__
+    n_signals, name = model._count_sent(), type(model).__name__
+    inputs, again = _Probe(n_nodes, n_signals), _Probe(n_nodes, n_signals)
     try:
         with np.errstate(all="ignore"):
-            first, second = (model._derivatives(x, given) for given in (inputs, _Probe(n_nodes)))
+            first, second = (model._derivatives(x, given) for given in (inputs, again))
     except ValueError as error:
         if "read-only" not in str(error):
             raise

@@ -63,7 +63,8 @@ def _output_shape(sim: Any, monitor: Any, steps_done: int, n_steps: int) -> tupl
     n_samples = len(due_steps(monitor, steps_done + 1, n_steps))
     if isinstance(monitor, Projection):  # which sums over modes
         return (n_samples, len(monitor.voi), len(monitor.gain), 1)
-    n_rows = max(len(sim.model.variables_of_interest), len(sim.model.cvar))
+    n_rows = 1 + max([] if monitor.voi is None else monitor.voi, default=0)
+    n_rows = max(n_rows, len(sim.model.variables_of_interest), len(sim.model.cvar))
     no_steps = np.empty((0, n_rows, sim.number_of_nodes, sim.model.number_of_modes))
     _, samples = Recorder(monitor)(range(steps_done + 1, steps_done + 1), no_steps, no_steps)
     return (n_samples, *samples.shape[1:])

@@ -12,6 +12,7 @@ from tvb.simulator.noise import Noise
 from tvb_ext_rhythms._system.state import Memory, Restore, State, ring_rows
 from tvb_ext_rhythms._tvb.history import Past
 from tvb_ext_rhythms._tvb.noise import save_noise
+from tvb_ext_rhythms._tvb.parts import is_stock
 from tvb_ext_rhythms._utils.watch import is_library
 from tvb_ext_rhythms.noise.base import CounterNoise
 
@@ -27,6 +28,8 @@ def state_of(sim: Any, past: Past | None = None) -> State:
     memories: list[Memory] = [past.save]
     if _has_stream(noise := getattr(sim.integrator, "noise", None)):
         memories.append(lambda step, n_steps: save_noise(noise))
+    elif noise is not None and is_stock(sim.model):
+        memories.append(lambda step, n_steps: _save_any_noise(noise))
     for monitor in sim.monitors:
         if not is_library(type(monitor)) or _has_memory(monitor):
             memories.append(functools.partial(_save_monitor, monitor))
@@ -60,7 +63,7 @@ def _save_monitor(monitor: Any, step: int, n_steps: int) -> Restore:
     names = _WORKING_ARRAYS if is_library(type(monitor)) else saved
     parts = [_save_part(monitor, name, step, n_steps) for name in names if name in saved]
     if isinstance(noise := saved.get("obsnoise"), Noise):
-        parts.append(_save_sensor_noise(noise))
+        parts.append(_save_any_noise(noise))
 
     def restore() -> None:
         attributes.clear()
@@ -93,7 +96,7 @@ def _averaged(bold: Any) -> int:
     return int(vars(bold).get("_interim_istep", 0))
 
 
-def _save_sensor_noise(noise: Any) -> Restore:
+def _save_any_noise(noise: Any) -> Restore:
     if isinstance(noise, CounterNoise):  # which counts its own draws here
         return functools.partial(noise.seek, noise._step)
     return save_noise(noise)

@@ -80,7 +80,9 @@ def step_with(sim: Any, state: State, network: Array, stimulus: Stimulus | None)
     if stimulus is not None:
         levels = stimulus.levels(state.step, 1)[:, 0]
         added = np.zeros((*state.variables.shape[:2], 1))
-        added[sim.model.stvar, :, 0] = [t.value(levels, ()) for t in stimulus.terms] @ stimulus.weights
+        added[sim.model.stvar, :, 0] = [
+            t.value(levels, ()) for t in stimulus.terms
+        ] @ stimulus.weights
     state.variables[:] = sim.integrate_next_step(state.variables, sim.model, network, 0.0, added)
     state.step += 1
     sim.history.update(state.step, state.variables)

@@ -63,6 +63,7 @@ def check_ready(sim: Any) -> None:
 class Wiring:
     """What both engines know of how one model sits in one Simulator."""
 
+    n_signals = 1  # that each region sends
     _call: Call | None = None
     _history: Ring | None = None
     _stream: tuple[Any, Any] = (None, None)
@@ -83,6 +84,8 @@ class Wiring:
             at_their_highest(model, self.dt), sim.number_of_nodes, self.dt
         )
         self._uses_stimulus = "stimulus" in used
+        if (n_signals := model._count_sent()) > 1:
+            self.n_signals = n_signals
 
     def install(self) -> None:
         """Prepare the Simulator's parts and replace its methods. The clock starts again from 0."""
@@ -195,12 +198,15 @@ class Wiring:
     def _check_afferent_monitors(self) -> None:
         for monitor in self.sim.monitors:
             if isinstance(monitor, AfferentCoupling):
-                if np.any(monitor.variables_of_interest):
+                rows, given = np.arange(self.n_signals), monitor.variables_of_interest
+                if given is not None and not np.isin(given, rows).all():
+                    count = "one network input" if len(rows) == 1 else f"{len(rows)} network inputs"
                     raise ValueError(
-                        f"{type(self.model).__name__} has one network input, so the "
-                        f"variables_of_interest of {type(monitor).__name__} can only be [0]."
+                        f"{type(self.model).__name__} has {count}, so the variables_of_interest "
+                        f"of {type(monitor).__name__} can only be {rows.tolist()}."
                     )
-                monitor.variables_of_interest = np.array([0])
+                if given is None or not len(given) or len(rows) == 1:
+                    monitor.variables_of_interest = rows
 
     # What follows takes the place of the Simulator's methods.
 

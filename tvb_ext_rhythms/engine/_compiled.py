@@ -9,15 +9,18 @@ from tvb_ext_rhythms._graph.nodes import leaves
 from tvb_ext_rhythms._graph.tracing import NotTraceable
 from tvb_ext_rhythms._native.integrator import Chunk, CompiledIntegrator, Diverged
 from tvb_ext_rhythms._native.program import NotCompilable
-from tvb_ext_rhythms._system.system import System
+from tvb_ext_rhythms._system.channels import NotSeparable
+from tvb_ext_rhythms._system.system import Array, System
 from tvb_ext_rhythms._tvb.changes import Changes
 from tvb_ext_rhythms._tvb.closed_loop import note_delivered
 from tvb_ext_rhythms._tvb.history import Past
+from tvb_ext_rhythms._tvb.parts import is_stock
 from tvb_ext_rhythms._tvb.reader import read_stimulus, read_system
 from tvb_ext_rhythms._tvb.recorders import Recorder
 from tvb_ext_rhythms._tvb.schedules import preview
 from tvb_ext_rhythms._tvb.shapes import shape_state
 from tvb_ext_rhythms._tvb.state import state_of
+from tvb_ext_rhythms._tvb.stock_run import Pause, StockPast, edges_of, step_with
 from tvb_ext_rhythms._tvb.support import obstacle
 from tvb_ext_rhythms._tvb.tracer import Tracer
 from tvb_ext_rhythms._tvb.validation import check_finite
@@ -27,43 +30,65 @@ from tvb_ext_rhythms.monitors.base import Samples
 
 
 class CompiledRun:
-    """A Simulator's trace, machine code and edges, from one `configure` to the next."""
+    """A Simulator's trace, machine code and edges, from one `configure` to the next.
+
+    Attributes
+    ----------
+    held : array | None
+        The network input of the next step, where TVB's loop would have found it before a change.
+    """
 
     def __init__(self, sim: Any) -> None:
         self._sim = sim
         self._tracer, self._integrator = Tracer(), CompiledIntegrator()
         self._call: range | None = None
         self._changes: Changes | None = None
+        self._pause: Pause | None = None
+        self._history: Any = None
+        self.held: Array | None = None
 
     @property
     def chunk_steps(self) -> int:
         """The most steps that `advance` takes at once."""
         return self._integrator.chunk_steps
 
-    def begin(self, call: range) -> None:
+    def begin(self, call: range, must_be_finite: bool = False) -> None:
         """Read the Simulator, for the steps of a user's call that are left.
+
+        One of TVB's models runs on when it diverges, as in TVB, unless it `must_be_finite`.
 
         Raises
         ------
         NotCompilable
         """
         sim, self._call, self._changes = self._sim, None, None
+        stock, self._pause = is_stock(sim.model), None
+        if sim.current_step == call.start:
+            self.held = None
         if reason := obstacle(sim):
             raise NotCompilable(reason)
+        if stock and sim.history is not self._history:
+            self._history, self._integrator = sim.history, CompiledIntegrator()
         try:
-            edges, stimulus = sim._rhythms_wiring.edges, read_stimulus(sim, call)
-            system = read_system(sim, self._tracer, edges, stimulus)
+            edges = edges_of(sim.history) if stock else sim._rhythms_wiring.edges
+            system = read_system(sim, self._tracer, edges, read_stimulus(sim, call))
         except NotTraceable as error:
             raise NotCompilable(str(error)) from error
         if not set(system.sampling.signals) <= dict(system.dynamics.signals).keys():
             raise NotCompilable(self._tracer.untraced)
         self._check_schedules(system)
         preview(sim, range(sim.current_step, call.stop))
-        self._system, self._past = system, Past(sim)
+        self._system, self._past = system, StockPast(sim) if stock else Past(sim)
         self._state = state_of(sim, self._past)
-        self._integrator.prepare(
-            system, self._state, check_count("threads", sim.threads), call.stop
-        )
+        threads = check_count("threads", sim.threads)
+        try:
+            stops = must_be_finite or not stock
+            self._integrator.prepare(system, self._state, threads, call.stop, stops)
+        except NotSeparable as error:
+            raise NotCompilable(
+                f"the coupling {type(sim.coupling).__name__} joins both ends of an edge by more "
+                "than sums, products, sines and cosines"
+            ) from error
         self._past.catch_up(self._find_sent)
         self._recorders = [Recorder(monitor) for monitor in sim.monitors]
         self._call = call
@@ -80,7 +105,9 @@ class CompiledRun:
         start, restore = state.step, state.save(n_steps)
         try:
             try:
-                chunk = integrator.advance(state, n_steps)
+                chunk = (
+                    integrator.advance(state, n_steps) if self.held is None else self._held_step()
+                )
             except Diverged as diverged:  # some regions have gone further than others
                 restore()
                 chunk = integrator.advance(state, diverged.step - start)
@@ -88,7 +115,9 @@ class CompiledRun:
             if chunk.loops is not None:
                 note_delivered(sim, chunk.loops)
             self._past.note_steps(start + 1, state.step - start)
-            sim.current_step = state.step
+            if self._system.noise is not None:
+                self._system.noise.reach(state.step)
+            sim.current_step, self.held = state.step, None
         except BaseException:
             uninterrupted(lambda: self._go_back(restore))
             raise
@@ -99,7 +128,7 @@ class CompiledRun:
     def next_records(self, last_step: int) -> list[Any] | None:
         """Advance to the next sample of any monitor, or by a chunk; return what TVB would yield."""
         now = self._state.step
-        n_steps = min(last_step - now, self._integrator.chunk_steps)
+        n_steps = min(last_step - now, self._integrator.chunk_steps if self.held is None else 1)
         for recorder in self._recorders:
             n_steps = recorder.steps_to_sample(now, n_steps)
         records = [
@@ -109,6 +138,8 @@ class CompiledRun:
         if not any(records):
             return None
         self._changes = self._changes or Changes(self._sim)
+        if is_stock(self._sim.model):
+            self._pause = self._pause or Pause(self._sim)
         return records
 
     def resume(self, call: range) -> bool:
@@ -116,6 +147,9 @@ class CompiledRun:
         sim, state = self._sim, self._state
         if self._call is not call or self._changes is None or sim.current_step != state.step:
             return False
+        if isinstance(past := self._past, StockPast) and self._pause is not None:
+            self.held = self._pause.held_input(past)
+            self._pause = self._pause if self.held is None else None
         if (changed := self._changes.take()) is None:
             return False
         if changed:
@@ -126,8 +160,17 @@ class CompiledRun:
         if sim.current_state is not state.variables:
             shape_state(sim)
             state.variables = sim.current_state
-        self._past.catch_up(self._find_sent)
+        if not isinstance(past, StockPast):
+            past.catch_up(self._find_sent)
         return True
+
+    def _held_step(self) -> Chunk:
+        state = self._state
+        assert self.held is not None
+        signals, network = step_with(self._sim, state, self.held, self._system.stimulus)
+        self._past.catch_up(self._find_sent)
+        self._integrator.forget()
+        return Chunk(range(state.step, state.step + 1), signals[None], network[None], None, True)
 
     def _check_schedules(self, system: System) -> None:
         if not system.schedules:

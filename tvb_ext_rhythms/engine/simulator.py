@@ -23,16 +23,16 @@ from tvb_ext_rhythms.monitors.base import Samples
 
 
 class FastSimulator(LeanSimulator):
-    """A TVB Simulator that runs this package's models in a compiled loop.
+    """A TVB Simulator that runs TVB's models, this package's and your own in a compiled loop.
 
     It takes the same arguments and gives the same trajectory, to the rounding of TVB's float32
-    history. It compiles Euler and Heun with or without additive noise, couplings that act on the
-    summed input (Linear, Scaling, Sigmoidal), all stimuli and all of TVB's region monitors.
+    history. It compiles Euler, Heun and Runge-Kutta 4, additive and multiplicative noise, bounds
+    and clamps, TVB's couplings other than PreSigmoidal, all stimuli and all region monitors.
     Anything else runs in TVB's own loop, with one warning that names the cause.
 
     `run` and `simulate` are the fastest ways to use it. Iterating stops at every sample, and any
-    change made there takes effect from the next step, or is refused. However a run is interrupted,
-    it stops at a whole step, from which it continues exactly.
+    change made there takes effect as it does in TVB's Simulator, or is refused. However a run is
+    interrupted, it stops at a whole step, from which it continues exactly.
 
     Attributes
     ----------
@@ -60,6 +60,7 @@ class FastSimulator(LeanSimulator):
         """Yield a ``[time, sample]`` or `None` per monitor, whenever any of them has a sample."""
         call = self._steps_of_call(simulation_length, n_steps)
         run = self._start(call, random_state)
+        held = None
         while run is not None:
             try:
                 while self.current_step < call.stop:
@@ -72,8 +73,8 @@ class FastSimulator(LeanSimulator):
             finally:
                 run.end(call)
             check_ready(self)
-            run, random_state = self._compiled_run(call), None
-        for records in (loop := TvbLoop(self, Simulator.__call__, call, random_state)):
+            held, run, random_state = run.held, self._compiled_run(call), None
+        for records in (loop := TvbLoop(self, Simulator.__call__, call, random_state, held=held)):
             if any(record is not None for record in records):
                 yield records
                 if self.current_step < call.stop:
@@ -127,18 +128,18 @@ class FastSimulator(LeanSimulator):
         check_ready(self)
         return range(self.current_step, self.current_step + n_steps)
 
-    def _start(self, call: range, random_state: Any) -> CompiledRun | None:
-        if (run := self._compiled_run(call)) is not None:
+    def _start(self, call: range, random_state: Any, finite: bool = False) -> CompiledRun | None:
+        if (run := self._compiled_run(call, finite)) is not None:
             self.calls += 1
             if random_state is not None:
                 self.integrator.set_random_state(random_state)
         return run
 
-    def _compiled_run(self, call: range) -> CompiledRun | None:
+    def _compiled_run(self, call: range, must_be_finite: bool = False) -> CompiledRun | None:
         """Return the compiled run, or warn and return `None` if TVB's loop is needed."""
         run = self._compiled = self._compiled or CompiledRun(self)
         try:
-            run.begin(call)
+            run.begin(call, must_be_finite)
         except NotCompilable as reason:
             self._warn_once(f"FastSimulator uses TVB's own, much slower loop because {reason}.")
             return None
@@ -164,7 +165,7 @@ def chunks(
     No chunk has samples from both sides of step `pause_at`. A chunk's arrays are soon reused.
     """
     is_fast = isinstance(sim, FastSimulator)
-    if is_fast and (run := sim._start(call, random_state)) is not None:
+    if is_fast and (run := sim._start(call, random_state, must_be_finite)) is not None:
         try:
             while (now := sim.current_step) < call.stop:
                 end = pause_at if now < pause_at else call.stop

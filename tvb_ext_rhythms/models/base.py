@@ -82,7 +82,11 @@ class RhythmModel(WiredModel):
 
     @abc.abstractmethod
     def output(self, x: Any) -> Value:
-        """Return what a region sends to the others, from the `coupled_variables` in `x`."""
+        """Return what a region sends to the others, from the `coupled_variables` in `x`.
+
+        A tuple sends several signals. Each is summed and passes the coupling by itself, and
+        `Inputs.network` is then a tuple too.
+        """
 
     def derived(self, x: Any) -> Mapping[str, Value]:
         """Return, by name, any signals other than state variables that monitors may record."""
@@ -173,8 +177,9 @@ class RhythmModel(WiredModel):
     def _state(self, values: Iterable[Value]) -> Any:
         return _named_tuple(self.state_variables)(*values)
 
-    def _sent(self, coupled: Iterable[Value]) -> Value:
-        return self.output(_named_tuple(self.coupled_variables or self.state_variables)(*coupled))
+    def _sent(self, coupled: Iterable[Value]) -> tuple[Value, ...]:
+        sent = self.output(_named_tuple(self.coupled_variables or self.state_variables)(*coupled))
+        return tuple(sent) if isinstance(sent, tuple | list) else (sent,)
 
     def _derivatives(self, x: Any, inputs: Inputs) -> Sequence[Value]:
         derivatives = self.equations(x, inputs)
