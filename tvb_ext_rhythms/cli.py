@@ -128,6 +128,7 @@ def _parser() -> argparse.ArgumentParser:
     gui.add_argument("--home", type=Path, help="the folder for TVB's projects")
     gui.add_argument("--port", type=int, default=8080, help="default: 8080")
     gui.add_argument("--no-browser", action="store_true", help="do not open a browser")
+    gui.add_argument("--fast", action="store_true", help="compile TVB's own models too")
     return parser
 
 
@@ -249,7 +250,9 @@ def _gui(arguments: argparse.Namespace) -> int:
     """Start TVB's web GUI on this computer, with a project of ready examples."""
     from tvb_ext_rhythms.gui.launch import serve
 
-    return serve(arguments.home, arguments.port, browser=not arguments.no_browser)
+    return serve(
+        arguments.home, arguments.port, browser=not arguments.no_browser, fast=arguments.fast
+    )
 
 
 def _check_writable(path: Path) -> None:

@@ -245,7 +245,7 @@ def test_a_change_to_what_cannot_be_compiled_while_iterating():
     def change(sim):
         sim.coupling = Squashed()
 
-    with pytest.warns(UserWarning, match="Squashed joins both ends") as warned:
+    with pytest.warns(UserWarning, match="coupling joins both ends") as warned:
         ours = iterated(FastSimulator, change)
     assert len(warned) == 1
     assert_close(ours, iterated(Simulator, change))

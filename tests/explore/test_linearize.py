@@ -4,9 +4,7 @@ import scipy.signal
 from scipy.optimize import fsolve, newton
 from scipy.special import expit
 from tvb.simulator import coupling, integrators, monitors
-from tvb.simulator import models as tvb_models
 from tvb.simulator import noise as tvb_noise
-from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms import FastSimulator, analysis, connectome, noise, presets, simulate
 from tvb_ext_rhythms.explore import fixed_points, linearize
@@ -278,8 +276,6 @@ def test_what_cannot_be_linearised_is_refused():
         linearize(build(Drift()))
     with pytest.raises(TypeError, match=r"Mixing.*numpy.mean is not an element-wise"):
         linearize(build(Mixing(), THREE))
-    with pytest.raises(TypeError, match="Generic2dOscillator has a dfun of its own"):
-        linearize(Simulator(model=tvb_models.Generic2dOscillator(), connectivity=THREE))
     with pytest.raises(TypeError, match="sim must be a TVB Simulator"):
         linearize(Leak())
     with pytest.raises(ValueError, match="does not cover the Identity integrator"):

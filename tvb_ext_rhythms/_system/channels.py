@@ -12,7 +12,16 @@ import numpy as np
 
 from tvb_ext_rhythms._graph.nodes import ancestors, leaves
 from tvb_ext_rhythms._graph.tracing import Graph, NotTraceable, Traced
-from tvb_ext_rhythms._system.dynamics import RECEIVED, SOURCE, STRENGTH, TARGET, Dynamics
+from tvb_ext_rhythms._system.dynamics import (
+    DELAYED,
+    RECEIVED,
+    SOURCE,
+    STRENGTH,
+    TARGET,
+    VARIABLE,
+    Dynamics,
+    named,
+)
 
 # The target's factor by the node of the source's, where `None` stands for a factor of 1.
 Products = dict[int | None, Any]
@@ -21,6 +30,9 @@ _MOST_PRODUCTS = 16
 
 class NotSeparable(NotTraceable):
     """What a coupling does on an edge is no short sum of such products."""
+
+    def __str__(self) -> str:
+        return "the coupling joins both ends of an edge by more than sums, products and sines"
 
 
 @functools.lru_cache(maxsize=64)
@@ -53,6 +65,29 @@ def separated(dynamics: Dynamics, keep_network: bool) -> Dynamics:
     return dynamics.renumbered(tuple(graph.nodes), new)._replace(on_edge=on_edge)
 
 
+@functools.lru_cache(maxsize=64)
+def sending_channels(dynamics: Dynamics) -> Dynamics:
+    """Return the same equations, in which regions send the channels and edges pass them on.
+
+    What a target adds of its own then comes from its past, at a delay of 0.
+    """
+    dynamics, graph = separated(dynamics, False), Graph()
+    nodes, delays = dynamics.nodes, dynamics.delays
+    pasts = {
+        (VARIABLE, variable): graph.input((DELAYED, len(delays) + row))
+        for row, variable in enumerate(dynamics.coupled)
+    }
+    ends = named(SOURCE, graph.replay(nodes, dynamics.sent))
+    ends |= named(TARGET, graph.replay(nodes, dynamics.sent, pasts))
+    new = graph.indices(graph.replay(nodes, range(len(nodes)), ends))
+    on_edge = graph.indices(graph.input((SOURCE, k)) for k in range(len(dynamics.on_edge)))
+    at_once = graph.value(0.0).index
+    result = dynamics.renumbered(tuple(graph.nodes), new)
+    reads_past = leaves(nodes, dynamics.rates) & named(TARGET, dynamics.sent).keys()
+    more = tuple((row, at_once) for row in range(len(pasts))) if reads_past else ()
+    return result._replace(sent=result.on_edge, on_edge=on_edge, delays=result.delays + more)
+
+
 def _products(edge: Traced) -> Products:
     graph = edge.graph
     ends: dict[int, set[str]] = {}
@@ -83,7 +118,7 @@ def _products(edge: Traced) -> Products:
             return _gathered([(both(a, b), _times(f, g)) for (a, f), (b, g) in pairs])
         if operation in ("sin", "cos"):
             return of_angle(operation, parts[0])
-        raise NotSeparable(operation)
+        raise NotSeparable
 
     def both(a: int | None, b: int | None) -> int | None:
         return b if a is None else a if b is None else (value(a) * value(b)).index
@@ -91,7 +126,7 @@ def _products(edge: Traced) -> Products:
     def of_angle(operation: str, angle: Products) -> Products:
         own = angle.pop(None, 0.0)
         if not all(graph.value(factor).fixed for factor in angle.values()):
-            raise NotSeparable(operation)
+            raise NotSeparable
         terms = [_times(factor, value(k)) for k, factor in angle.items() if k is not None]
         other = sum(terms[1:], terms[0])
         factors = (np.cos(own), np.sin(own)) if operation == "sin" else (-np.sin(own), np.cos(own))
@@ -105,7 +140,7 @@ def _gathered(items: list[tuple[int | None, Any]]) -> Products:
     for source, factor in items:
         products[source] = products[source] + factor if source in products else factor
     if len(products) > _MOST_PRODUCTS:
-        raise NotSeparable("too many products")
+        raise NotSeparable
     return products
 
 

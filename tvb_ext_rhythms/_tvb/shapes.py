@@ -14,12 +14,7 @@ def shape_parameters(sim: Any, noise_too: bool = False) -> None:
     for name in sim.model.spatial_parameter_names if sim.surface is not None else ():
         if (values := getattr(sim.model, name)).size != sim.number_of_nodes:
             setattr(sim.model, name, values[sim.surface.region_mapping])
-    # A sparse coupling's sums are (variable, region, mode), and any other's begin with the region.
-    shape = (-1, 1) if isinstance(sim.coupling, SparseCoupling) else (-1, 1, 1)
-    for name in type(sim.coupling).declarative_attrs:
-        values = getattr(sim.coupling, name)
-        if isinstance(values, np.ndarray) and values.size > 1 and values.shape[1:] != shape[1:]:
-            setattr(sim.coupling, name, values.reshape(shape))
+    shape_coupling(sim)
     noise = getattr(sim.integrator, "noise", None)
     if noise is None:
         return
@@ -28,6 +23,16 @@ def shape_parameters(sim: Any, noise_too: bool = False) -> None:
     # TVB logs an error about the very shapes that it gave nsig when it last configured it.
     if noise.nsig.ndim == 3 and sim.surface is None:
         noise.nsig = np.broadcast_to(noise.nsig, (sim.model.nvar, sim.number_of_nodes, 1))
+
+
+def shape_coupling(sim: Any) -> None:
+    """Line up the coupling's values per region with its sums."""
+    # A sparse coupling's sums are (variable, region, mode), and any other's begin with the region.
+    shape = (-1, 1) if isinstance(sim.coupling, SparseCoupling) else (-1, 1, 1)
+    for name in type(sim.coupling).declarative_attrs:
+        values = getattr(sim.coupling, name)
+        if isinstance(values, np.ndarray) and values.size > 1 and values.shape[1:] != shape[1:]:
+            setattr(sim.coupling, name, values.reshape(shape))
 
 
 def shape_state(sim: Any) -> None:

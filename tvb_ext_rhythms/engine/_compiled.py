@@ -85,10 +85,7 @@ class CompiledRun:
             stops = must_be_finite or not stock
             self._integrator.prepare(system, self._state, threads, call.stop, stops)
         except NotSeparable as error:
-            raise NotCompilable(
-                f"the coupling {type(sim.coupling).__name__} joins both ends of an edge by more "
-                "than sums, products, sines and cosines"
-            ) from error
+            raise NotCompilable(str(error)) from error
         self._past.catch_up(self._find_sent)
         self._recorders = [Recorder(monitor) for monitor in sim.monitors]
         self._call = call

@@ -12,9 +12,13 @@ from tvb_ext_rhythms._utils.checks import check_count
 from tvb_ext_rhythms._utils.files import writing
 
 HOST = "127.0.0.1"
+#: With this variable at 1, the GUI runs TVB's own models on FastSimulator too.
+FAST = "TVB_RHYTHMS_FAST"
 
 
-def serve(home: Path | str | None = None, port: int = 8080, browser: bool = True) -> int:
+def serve(
+    home: Path | str | None = None, port: int = 8080, browser: bool = True, fast: bool = False
+) -> int:
     """Run TVB's web server on the loopback address until it is stopped, and return its exit code.
 
     Parameters
@@ -24,11 +28,13 @@ def serve(home: Path | str | None = None, port: int = 8080, browser: bool = True
     port : int
     browser : bool
         Whether to open the GUI in a browser.
+    fast : bool
+        Whether region simulations of TVB's own models run on `FastSimulator` too.
     """
     _check_installation()
     _check_port(port)
     folder = Path("~/tvb-rhythms" if home is None else home).expanduser().resolve()
-    environment = {**os.environ, **prepare_home(folder, port)}
+    environment = {**os.environ, **prepare_home(folder, port), **({FAST: "1"} if fast else {})}
     # TVB reads its home when it is first imported, so it gets an interpreter of its own.
     command = [sys.executable, "-P", "-m", "tvb_ext_rhythms.gui._web.server"]
     with subprocess.Popen(command + ["--browser"] * browser, env=environment) as server:

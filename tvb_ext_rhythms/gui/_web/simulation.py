@@ -1,9 +1,11 @@
 """Running our models and monitors for TVB's GUI.
 
 TVB's adapter takes samples one by one and trusts each monitor's period. A configuration with a
-model or a monitor of ours goes through `simulate` instead; every other is left to TVB.
+model or a monitor of ours goes through `simulate` instead. Every other is left to TVB, unless the
+user has switched the engine on for TVB's models.
 """
 
+import os
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,7 @@ from tvb_ext_rhythms.gui._web.cockpit import follow_the_connectivity
 from tvb_ext_rhythms.gui._web.operations import reporting
 from tvb_ext_rhythms.gui._web.papers import PAPERS
 from tvb_ext_rhythms.gui._web.patching import Verbatim, around
+from tvb_ext_rhythms.gui.launch import FAST
 from tvb_ext_rhythms.monitors.base import BlockMonitor
 from tvb_ext_rhythms.noise import ShotNoise
 from tvb_ext_rhythms.presets.scaling import check_scale
@@ -35,7 +38,7 @@ def take_over_our_runs(module: Any) -> None:
         getattr(adapter, name)  # private in TVB, so fail now if one has gone
     engine = configuration.linked_has_traits.fget
     configuration.linked_has_traits = property(
-        lambda self: tvb_ext_rhythms.FastSimulator if _has_our_model(self) else engine(self)
+        lambda self: tvb_ext_rhythms.FastSimulator if _is_compiled(self) else engine(self)
     )
     follow_the_connectivity(module.SimulatorAdapterForm)
 
@@ -57,7 +60,7 @@ def take_over_our_runs(module: Any) -> None:
     @around(adapter, "launch")
     def launch(stock: Any, self: Any, view_model: Any) -> list[Any]:
         our_monitors = any(isinstance(monitor, BlockMonitor) for monitor in view_model.monitors)
-        if not (our_monitors or _has_our_model(view_model)):
+        if not (our_monitors or _is_compiled(view_model)):
             return stock(self, view_model)
         with reporting(self):
             results = _run(self)
@@ -66,6 +69,11 @@ def take_over_our_runs(module: Any) -> None:
 
 def _has_our_model(configuration: Any) -> bool:
     return type(configuration.model) in PAPERS
+
+
+def _is_compiled(configuration: Any) -> bool:
+    switched_on = os.environ.get(FAST) == "1" and configuration.surface is None
+    return switched_on or _has_our_model(configuration)
 
 
 def _run(adapter: Any) -> tuple[Any, ...]:
