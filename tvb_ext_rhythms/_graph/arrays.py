@@ -235,7 +235,7 @@ class Symbolic(NDArrayOperatorsMixin):
     def _mask(self, index: "Symbolic") -> "Symbolic":
         if self.space.traced(int(index.nodes.max())).kind != "bool":
             raise NotTraceable("an index depends on the state")
-        return index.reshape(index.shape + (1,) * (self.nodes.ndim - index.ndim))  # type: ignore[no-any-return]
+        return index.reshape(index.shape + (1,) * (self.nodes.ndim - index.ndim))
 
 
 def has_stand_ins(value: Any) -> bool:

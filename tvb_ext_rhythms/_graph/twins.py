@@ -27,7 +27,7 @@ from tvb_ext_rhythms._graph.tracing import NotTraceable
 _LEFT_ALONE = {"numpy", "scipy", "numba", "numexpr", *sys.stdlib_module_names}
 _ARCS = {f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")}
 _NUMPYS_NAMES = {**_ARCS, "pow": "power", "fabs": "absolute"}
-_FILLS = {np.zeros: 0.0, np.ones: 1.0, np.empty: np.nan}
+_FILLS: dict[Any, float] = {np.zeros: 0.0, np.ones: 1.0, np.empty: np.nan}
 _CONVERSIONS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray)
 
 

@@ -179,7 +179,8 @@ def step_of(plan: Plan) -> Step:
         start = _kicked(state, plan, gains, dt * stimulus)
         new = towards(start, dt, first)
     if plan.order == 2:
-        new = towards(start, dt / 2, list(map(np.add, first, at(new, dynamics.rates))))
+        pairs = zip(first, at(new, dynamics.rates), strict=True)
+        new = towards(start, dt / 2, [k1 + k2 for k1, k2 in pairs])
     elif plan.order == 4:
         stages = [first]
         for length in (dt / 2, dt / 2, dt):

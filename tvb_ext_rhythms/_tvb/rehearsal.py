@@ -34,7 +34,14 @@ class Tracing:
     def __init__(self, graph: Graph, n_regions: int, values: Mapping[str, Array]) -> None:
         self._graph, self._values = graph, values
         self._space = Space(graph, n_regions)
-        self.twins = Twins(self._space)
+        self.twins, self._elsewhen = Twins(self._space), False
+
+    def after_another_step(self, code: Callable[[Any], Any]) -> Any:
+        """Return what code gives on new twins, once it has run on other inputs."""
+        self.twins, self._elsewhen = Twins(self._space), True
+        code(self)
+        self._elsewhen = False
+        return code(self)
 
     def part(self, part: Any, prefix: str = "") -> Any:
         """Return a model, a coupling or a noise for the code to use."""
@@ -52,6 +59,8 @@ class Tracing:
 
     def array(self, values: Sequence[Traced], layout: Layout) -> Any:
         """Return an array whose rows are these nodes."""
+        if self._elsewhen:
+            values = [self._graph.input(("earlier", value.index)) for value in values]
         return self._space.of(values, *layout)
 
     def rows(self, array: Any, layout: Layout) -> list[Any]:
@@ -70,7 +79,7 @@ class Tracing:
 class Examples:
     """What the same code is run with for real: copies of the parts, and random inputs."""
 
-    def __init__(self, graph: Graph, n_regions: int, ranges: Mapping[Hashable, Any]) -> None:
+    def __init__(self, graph: Graph, n_regions: int, ranges: Mapping[Any, Any]) -> None:
         self._graph, self._n_regions, self._ranges = graph, n_regions, ranges
         self._random = np.random.default_rng(0)
         self.given: dict[Hashable, Any] = {}
@@ -165,7 +174,7 @@ def copied(part: Any) -> Any:
 def _check_forgotten(code: Any, tracing: Tracing, groups: Any, written: Any, what: str) -> None:
     """Refuse code for which it matters, at the next step, what it has stored."""
     is_scratch = all(isinstance(value, Symbolic | None) for value in written.values())
-    if not is_scratch or _indices(code(tracing)) != _indices(groups):
+    if not is_scratch or _indices(tracing.after_another_step(code)) != _indices(groups):
         raise NotTraceable(f"{what} keeps something of its own from step to step")
 
 

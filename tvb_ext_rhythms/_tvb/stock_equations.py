@@ -62,7 +62,8 @@ def trace_stock_model(
             raise NotTraceable(f"{what} was configured with other variables_of_interest")
         return [rates, before, after, stage.rows(signals, observed)]
 
-    variables, ranges = state_variables(model), {}
+    variables = state_variables(model)
+    ranges: dict[Any, Any] = {}
     for kind in (VARIABLE, START, HELD, END):
         ranges |= named(kind, (variable.range for variable in variables))
     stages = Tracing(graph, n_regions, values), Examples(graph, n_regions, ranges)
