@@ -31,7 +31,7 @@ def test_eigenvalues_with_two_coupled_variables_are_those_of_the_laplacian():
 
 
 def test_the_hopf_bifurcation_is_where_a_crosses_zero():
-    branch = explore.follow_fixed_point(hopf(), "a", np.linspace(-0.1, 0.02, 6), guess=REST)
+    branch = explore.follow_fixed_point(hopf(), "a", -0.1, 0.03, guess=REST)
     assert branch.bifurcations[0].value == pytest.approx(0, abs=1e-6)
 
 
@@ -52,6 +52,7 @@ def test_the_fixed_point_and_gain_are_those_of_tvbs_own_loop(model, edges):
     rest = linear.state.values[..., None]
     sim.current_state[:], sim.history.buffer[:] = rest, rest[sim.model.cvar]
     sim.stimulus = stimuli.Stimulus(stimuli.Sine(frequency=50), "n1", 1e-4)
+    sim.stimulus.configure_space()
     wave = simulate(sim, 20, discard=200).data[:, 1, :, 0]
     np.testing.assert_allclose(wave.mean(axis=0), rest[1, :, 0], rtol=1e-5)
     gain = linear.gain(50, {"n1": 1}, variable=1).values[:, 0]

@@ -111,11 +111,16 @@ class Equations:
                 "parameter's numbers one by one. Use it in arithmetic and element-wise functions."
             )
         sent = self._slopes(dynamics.sent, [name], given)[:, 0, 0]
-        own, by_source, by_target = self._formula(dynamics.on_edge, name, _SOURCE, _TARGET)(given)
+        own, by_source, by_target = self._formula(dynamics.on_edge[:1], name, _SOURCE, _TARGET)(
+            given
+        )
         targets, sources = sent[np.array(self._edges)][..., None]
         received = self._summed(own + by_source * sources + by_target * targets)
         slopes = self._slopes(dynamics.rates, [name, _RECEIVED], given)
-        return slopes[..., 0] + slopes[..., 1] * received
+        total = slopes[..., 0] + slopes[..., 1] * received
+        for sent, by_received in self._further_channels([name], given):
+            total += by_received * self._summed(sent[self._edges[1]])
+        return total
 
     def jacobian(self, state: Array) -> Jacobian:
         """Return the linear equations of deviations from a state."""
@@ -137,7 +142,7 @@ class Equations:
             )
             for k, (row, _) in enumerate(dynamics.delays)
         ]
-        by_source, by_target = self._formula(dynamics.on_edge, _SOURCE, _TARGET)(given)
+        by_source, by_target = self._formula(dynamics.on_edge[:1], _SOURCE, _TARGET)(given)
         # A coupling such as Difference also reads what the receiving region sends at present.
         if (own := self._summed(by_target)).any():
             loops.append(Path(source, target * own, np.zeros(len(state))))
@@ -145,7 +150,10 @@ class Equations:
         weights = np.zeros(lengths.shape)
         weights[self._edges] = self._weights * np.ravel(by_source)
         network = Path(source, target, lengths / self.speed)
-        return Jacobian(slopes[..., :n].copy(), tuple(loops), network, weights), slopes[..., n + 1]
+        further = self._further_channels(self._variables, given)
+        more = tuple(Path(*ends, network.delays) for ends in further)
+        jacobian = Jacobian(slopes[..., :n].copy(), tuple(loops), network, weights, more=more)
+        return jacobian, slopes[..., n + 1]
 
     def by_polarisation(self, state: Array) -> Array:
         """Return the slopes (region, variable, 2) by the polarisation, and by its own slope."""
@@ -174,6 +182,20 @@ class Equations:
     def _variables(self) -> list[Hashable]:
         return list(named(names.VARIABLE, self.names))
 
+    def _further_channels(self, by: Sequence[Hashable], given: Any) -> list[tuple[Array, Array]]:
+        """Return, after the first channel, the slopes of what is sent and by what is received.
+
+        Where there are several, edges pass each on as it is.
+        """
+        dynamics = self.system.dynamics
+        return [
+            (
+                self._slopes((node,), by, given)[:, 0],
+                self._slopes(dynamics.rates, [(names.RECEIVED, k)], given)[..., 0],
+            )
+            for k, node in enumerate(dynamics.sent[1:], 1)
+        ]
+
     def _warn_if_forced(self) -> None:
         dynamics = self.system.dynamics
         forced = self.settings.is_scheduled
@@ -195,11 +217,13 @@ class Equations:
         """Return the value of every leaf of the graph, for a state that has been so for ever."""
         dynamics, given = self.system.dynamics, self._state_inputs(state)
         sent = self._columns(self._formula(dynamics.sent)(given))
-        given[_TARGET], given[_SOURCE] = sent[self._edges[0]], sent[self._edges[1]]
-        given[_RECEIVED] = self._summed(*self._formula(dynamics.on_edge)(given))
+        given[_TARGET], given[_SOURCE] = sent[self._edges[0], :1], sent[self._edges[1], :1]
+        given[_RECEIVED] = self._summed(*self._formula(dynamics.on_edge[:1])(given))
         given[names.STIMULUS] = self.stimulus.reshape(-1, 1)
         given[names.POLARISATION] = self.polarisation.reshape(-1, 1)
         given[names.POLARISATION_SLOPE] = np.float64(0)
+        for k in range(1, sent.shape[1]):
+            given[names.RECEIVED, k] = self._summed(sent[self._edges[1], k])
         given[names.TIME] = np.float64(self.time if time is None else time)
         pasts = (state[:, dynamics.coupled[row], None] for row, _ in dynamics.delays)
         return given | named(names.DELAYED, pasts)
