@@ -147,7 +147,7 @@ class Reusing(Users):
         (MeanField, "mixes regions"),
         (OneRegion, "treats some in a way of their own"),
         (Counting, "keeps something of its own"),
-        (Remembering, "keeps something of its own"),
+        (Remembering, "gives other values at each call"),
         (Random, "random numbers"),
         (Clipping, "changes the arguments of its dfun"),
         (Reusing, "one and the same array"),

@@ -48,7 +48,7 @@ class Twins:
 
     def with_parameters(self, owner: Any, parameters: Mapping[str, Callable[[], Any]]) -> Any:
         """Return the twin of an object, some of whose attributes are made when they are read."""
-        self._known[id(owner)] = owner, Twin(self, owner, parameters)
+        self._known.setdefault(id(owner), (owner, Twin(self, owner, parameters)))
         return self(owner)
 
     def written(self) -> dict[tuple[int, Any], Any]:

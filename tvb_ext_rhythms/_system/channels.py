@@ -60,7 +60,7 @@ def separated(dynamics: Dynamics, keep_network: bool) -> Dynamics:
             )
             terms.append(_times(factor, total))
         received[RECEIVED, position] = sum(terms[1:], terms[0]) if terms else 0.0
-    new = graph.indices(graph.replay(dynamics.nodes, range(len(dynamics.nodes)), received))
+    new = [x.index for x in graph.replay(dynamics.nodes, range(len(dynamics.nodes)), received)]
     on_edge = tuple(channels) or (graph.input((SOURCE, 0)).index,)
     return dynamics.renumbered(tuple(graph.nodes), new)._replace(on_edge=on_edge)
 
@@ -79,7 +79,7 @@ def sending_channels(dynamics: Dynamics) -> Dynamics:
     }
     ends = named(SOURCE, graph.replay(nodes, dynamics.sent))
     ends |= named(TARGET, graph.replay(nodes, dynamics.sent, pasts))
-    new = graph.indices(graph.replay(nodes, range(len(nodes)), ends))
+    new = [x.index for x in graph.replay(nodes, range(len(nodes)), ends)]
     on_edge = graph.indices(graph.input((SOURCE, k)) for k in range(len(dynamics.on_edge)))
     at_once = graph.value(0.0).index
     result = dynamics.renumbered(tuple(graph.nodes), new)

@@ -1,9 +1,11 @@
 """The equations of a region and of its coupling to the others, as one traced graph."""
 
+import functools
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from tvb_ext_rhythms._graph.nodes import Formula, Node
+from tvb_ext_rhythms._graph.tracing import Graph
 
 # The names of the graph's inputs. From VARIABLE on they are numbered, by `named`.
 TIME = "time"
@@ -60,3 +62,15 @@ class Dynamics(NamedTuple):
         for name in ("signals", "delays"):
             fields[name] = tuple((key, new[k]) for key, k in getattr(self, name))
         return self._replace(nodes=nodes, **fields)
+
+
+@functools.lru_cache(maxsize=64)
+def stimulated(dynamics: Dynamics, variables: tuple[int, ...]) -> Dynamics:
+    """Return the same equations, with the stimulus added to the derivatives of some variables."""
+    graph = Graph()
+    values = graph.replay(dynamics.nodes, range(len(dynamics.nodes)))
+    rates = [values[k] for k in dynamics.rates]
+    for variable in variables:
+        rates[variable] = rates[variable] + graph.input(STIMULUS)
+    result = dynamics.renumbered(tuple(graph.nodes), [value.index for value in values])
+    return result._replace(rates=graph.indices(rates))

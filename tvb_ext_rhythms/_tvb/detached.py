@@ -11,10 +11,10 @@ from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._system.channels import sending_channels
-from tvb_ext_rhythms._system.dynamics import STRENGTH, VARIABLE, Dynamics, named
+from tvb_ext_rhythms._system.dynamics import STRENGTH, VARIABLE, Dynamics, named, stimulated
 from tvb_ext_rhythms._system.network import Edges
 from tvb_ext_rhythms._system.system import Array, Stimulus, System
-from tvb_ext_rhythms._tvb.parts import COUPLING, is_stock, network_of
+from tvb_ext_rhythms._tvb.parts import COUPLING, is_stock, network_of, stimulated_rows
 from tvb_ext_rhythms._tvb.reader import read_noise, read_stimulus, read_system
 from tvb_ext_rhythms._tvb.rehearsal import copied
 from tvb_ext_rhythms._tvb.schedules import at_time, schedules
@@ -81,6 +81,8 @@ class Detached:
         self._adopt(self.system.dynamics, dict(self.system.parameters))
 
     def _adopt(self, dynamics: Dynamics, parameters: dict[Any, Array]) -> None:
+        if is_stock(model := self._sim.model):
+            dynamics = stimulated(dynamics, stimulated_rows(model))
         if len(dynamics.sent) > 1:
             dynamics = sending_channels(dynamics)
             parameters[STRENGTH] = self.system.network.weights.sum(axis=1, keepdims=True)

@@ -36,6 +36,11 @@ def rows_of(model: Any, variables: Any) -> list[int]:
     return [int(k) % model.nvar * n_modes + mode for k in variables for mode in range(n_modes)]
 
 
+def stimulated_rows(model: Any) -> tuple[int, ...]:
+    """Return the variables of a System to whose derivatives TVB adds a stimulus."""
+    return tuple(sorted(set(rows_of(model, np.arange(model.nvar)[model.stvar].ravel()))))
+
+
 def by_mode(model: Any, names: Iterable[str]) -> list[str]:
     """Return the names that signals have in a System."""
     if model.number_of_modes == 1:

@@ -10,7 +10,14 @@ from tvb.simulator.monitors import AfferentCoupling
 from tvb_ext_rhythms._system.network import Edges
 from tvb_ext_rhythms._system.system import Array, Sampling, Scheme, Stimulus, System, Term
 from tvb_ext_rhythms._tvb.noise import SimulatorNoise
-from tvb_ext_rhythms._tvb.parts import by_mode, is_stock, network_of, rows_of, state_variables
+from tvb_ext_rhythms._tvb.parts import (
+    by_mode,
+    is_stock,
+    network_of,
+    rows_of,
+    state_variables,
+    stimulated_rows,
+)
 from tvb_ext_rhythms._tvb.recorders import spacing_needed
 from tvb_ext_rhythms._tvb.schedules import read_schedules
 from tvb_ext_rhythms._tvb.stimulus import prepare_stock_stimulus, resolve_drive
@@ -100,7 +107,7 @@ def read_stimulus(sim: Any, call: range | None = None) -> Stimulus | None:
     and any closed loops are left out.
     """
     model = sim.model
-    entry: Any = tuple(sorted(set(rows_of(model, np.arange(model.nvar)[model.stvar].ravel()))))
+    entry: Any = stimulated_rows(model)
     if is_stock(model):
         drive = resolve_drive(sim) if isinstance(sim.stimulus, pattern.Stimulus) else None
     else:
