@@ -257,7 +257,27 @@ def test_weights_count_from_the_next_configure_as_in_tvb():
         sim.connectivity.weights = sim.connectivity.weights.T * 2
         return sim
 
-    assert_engines_agree(make)
+    for sim in assert_engines_agree(make):
+        with pytest.raises(RuntimeError, match="weights have changed"):
+            simulate(sim, 1)
+        sim.connectivity.speed = np.array([2.0])
+        simulate(sim.configure(), 1)
+        sim.connectivity.speed = np.array([3.0])
+        with pytest.raises(RuntimeError, match="The speed"):
+            simulate(sim, 1)
+
+
+def test_simulate_takes_up_a_new_seed_and_new_targets():
+    def last(seed, scale):
+        network = random_network(N_REGIONS, longest=0)
+        integrator = integrators.HeunStochastic(dt=DT, noise=additive())
+        sim = stock(
+            FastSimulator, connectivity=network, integrator=integrator, stimulus=pulses(network)
+        )
+        sim.integrator.noise.noise_seed, sim.stimulus.weight = seed, scale * sim.stimulus.weight
+        return simulate(sim, 1).data[-1]
+
+    assert len({last(*settings).tobytes() for settings in [(1, 1), (1, 1), (2, 1), (1, 2)]}) == 3
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")

@@ -12,7 +12,7 @@ from tvb.simulator.backend.ref import RefBase
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms import FastSimulator
-from tvb_ext_rhythms.models import RhythmModel, Variable
+from tvb_ext_rhythms.models import Parameter, RhythmModel, Variable
 
 
 class Users(models.Model):
@@ -188,3 +188,21 @@ def test_our_models_may_send_several_signals(engine):
         run(engine, TwoSignals), run(Simulator, models.SupHopf), strict=True
     ):
         np.testing.assert_allclose(ours, tvbs, atol=1e-6)
+
+
+def test_a_delay_that_is_lengthened_in_place():
+    class Echoes(RhythmModel):
+        variables = {"u": Variable(start=1.0)}
+        lag = Parameter(4 * DT, "Half of the first delay")
+
+        def equations(self, x, inputs):
+            lag, total = 2 * self.lag, inputs.network
+            for _ in range(3):
+                total = total - inputs.delayed("u", lag)
+                lag += 10 * DT
+            return (total,)
+
+        def output(self, x):
+            return x.u
+
+    assert_engines_agree(lambda engine: stock(engine, Echoes))

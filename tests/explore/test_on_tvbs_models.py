@@ -51,12 +51,12 @@ def test_the_fixed_point_and_gain_are_those_of_tvbs_own_loop(model, edges):
     linear = explore.linearize(sim, {sim.model.state_variables[0]: 0.01})
     rest = linear.state.values[..., None]
     sim.current_state[:], sim.history.buffer[:] = rest, rest[sim.model.cvar]
-    sim.stimulus = stimuli.Stimulus(stimuli.Sine(frequency=50), "n1", 1e-4)
+    sim.stimulus = stimuli.Stimulus(stimuli.Sine(frequency=50), "n1", 3e-3)  # well above float32
     sim.stimulus.configure_space()
     wave = simulate(sim, 20, discard=200).data[:, 1, :, 0]
     np.testing.assert_allclose(wave.mean(axis=0), rest[1, :, 0], rtol=1e-5)
     gain = linear.gain(50, {"n1": 1}, variable=1).values[:, 0]
-    np.testing.assert_allclose(wave.std(axis=0) * 2**0.5 / 1e-4, gain, rtol=0.02, atol=1e-5)
+    np.testing.assert_allclose(wave.std(axis=0) * 2**0.5 / 3e-3, gain, rtol=0.02, atol=1e-5)
 
 
 def oscillators(seed=0, engine=FastSimulator, drive=0.0):

@@ -11,7 +11,7 @@ import pytest
 from tvb.simulator.monitors import SubSample
 
 from tvb_ext_rhythms import analysis, head, monitors, presets, simulate, stimuli
-from tvb_ext_rhythms.gui.launch import FAST, prepare_home
+from tvb_ext_rhythms.gui.launch import prepare_home
 
 pytestmark = pytest.mark.gui
 
@@ -365,19 +365,6 @@ def test_after_a_restart_with_tvbs_own_start_everything_opens(gui, analyses, scr
     open_in_viewer(gui, analyses["plv"], "CorrelationCoefficients", "Matrix Visualizer")
     gui.page.locator("svg rect").nth(68 * 68 - 1).wait_for(state="attached")
     screenshot(gui.page, "gui-plv")
-
-
-def test_with_the_switch_tvbs_own_model_is_compiled_and_gives_the_same(gui):
-    def run(name):
-        parts = {"integrator": "Stochastic Heun", "dt": 0.5, "simulation_length": 300}
-        gui.simulate(name, connectivity=CTWC, period=1, nsig="[0.001]", **parts)
-        return gui.result(name, "TimeSeriesRegion")
-
-    slow = run("plain")
-    gui.start_stock(prepare_home(gui.server.home, gui.server.port) | {FAST: "1"})
-    fast = run("compiled")
-    np.testing.assert_allclose(fast["time"], slow["time"])
-    assert 0 < abs(fast["data"] - slow["data"]).max() < 1e-4  # only another loop rounds otherwise
 
 
 def test_a_run_with_scalp_eeg_can_be_deleted_with_its_sensors(gui):

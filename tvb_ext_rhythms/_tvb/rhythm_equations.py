@@ -33,10 +33,17 @@ def trace_rhythm_model(
     def example(name: Hashable) -> Value:
         return time if name == names.TIME else read_only(examples.column(name))
 
+    order: list[int] = []  # which delayed input each call asks for
+    known: dict[tuple[int, int], int] = {}
+
+    def number(row: int, delay: Value) -> int:
+        order.append(known.setdefault((row, graph.value(delay).index), len(known)))
+        return order[-1]
+
     with untraceable("the model"):
-        found, untraced = _evaluate(twin, graph.input, list(map(copy.copy, network)), "")
+        found, untraced = _evaluate(twin, graph.input, list(map(copy.copy, network)), number, "")
         received = read_only(examples.array(network, Layout((len(network), n_regions, 1))))
-        expected, _ = _evaluate(model, example, received, untraced)
+        expected, _ = _evaluate(model, example, received, lambda *_: order.pop(0), untraced)
     examples.check(_flat(found), _flat(expected))
     if not all(graph.value(length).fixed for _, length in found["delays"]):
         raise NotTraceable("a delay depends on the state or the time")
@@ -44,17 +51,19 @@ def trace_rhythm_model(
 
 
 def _evaluate(
-    model: Any, supply: Callable[[Hashable], Value], network: Any, untraced: str
+    model: Any,
+    supply: Callable[[Hashable], Value],
+    network: Any,
+    number: Callable[..., int],
+    untraced: str,
 ) -> tuple[dict[str, Any], str]:
     delays: list[tuple[int, Value]] = []
-    known: dict[Any, int] = {}
 
     def delayed(name: str, delay: Value) -> Value:
-        key = (row := coupled_row(model, name)), id(delay)
-        if key not in known:
-            known[key] = len(delays)
-            delays.append((row, delay))
-        return supply((names.DELAYED, known[key]))
+        position = number(row := coupled_row(model, name), delay)
+        if position == len(delays):
+            delays.append((row, copy.copy(delay)))  # the code may go on to change it in place
+        return supply((names.DELAYED, position))
 
     def state(rows: Any = range(model.nvar)) -> list[Value]:
         return [supply((names.VARIABLE, int(row))) for row in rows]

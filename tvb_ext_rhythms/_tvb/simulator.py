@@ -10,6 +10,7 @@ from tvb_ext_rhythms._tvb.history_size import check_tracts
 from tvb_ext_rhythms._tvb.model import WiredModel
 from tvb_ext_rhythms._tvb.recording import check_periods
 from tvb_ext_rhythms._tvb.sharing import claim_monitors
+from tvb_ext_rhythms._tvb.stock_run import note_seed
 
 
 class LeanSimulator(Simulator):
@@ -25,6 +26,8 @@ class LeanSimulator(Simulator):
         super().configure(full_configure)
         check_periods(self)
         note_monitors(self)
+        if not isinstance(self.model, WiredModel):
+            note_seed(self)
         return self
 
     def _configure_history(self, initial_conditions: Any = None) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from tvb.simulator.history import SparseHistory
 
 from tvb_ext_rhythms._system.network import Edges
 from tvb_ext_rhythms._system.state import Restore, State, ring_rows
@@ -11,12 +12,42 @@ from tvb_ext_rhythms._system.system import Array, Stimulus
 from tvb_ext_rhythms._tvb.history import Past
 from tvb_ext_rhythms._tvb.rehearsal import copied
 from tvb_ext_rhythms._utils.watch import Watch
+from tvb_ext_rhythms.noise.base import CounterNoise
 
 
 def edges_of(history: Any) -> Edges:
     """Return the edges that TVB's loop uses, which are those of the last `configure`."""
     ends = history.nnz_row_el_idx, history.nnz_col_el_idx
     return Edges(int(history.n_node), *ends, history.nnz_weights, history.nnz_idelays)
+
+
+def take_up_settings(sim: Any) -> None:
+    """Refuse or take up what TVB would ignore, before a result is labelled with it."""
+    history, network = sim.history, sim.connectivity
+    if isinstance(history, SparseHistory):
+        lags = np.rint(network.tract_lengths / network.speed / sim.integrator.dt)
+        for name, now, then in (
+            ("connectivity's weights have", network.weights, history.weights),
+            ("speed, the tract lengths or dt have", lags, history.delays),
+        ):
+            if not np.array_equal(now.astype(np.float32), then, equal_nan=True):
+                raise RuntimeError(
+                    f"The {name} changed since the Simulator was configured. Call its configure()."
+                )
+    if sim.stimulus is not None:
+        sim._configure_stimuli()
+    noise = getattr(sim.integrator, "noise", None)
+    if noise is not None and not isinstance(noise, CounterNoise):
+        seed, stream = vars(history).get("_stream", (None, None))
+        if noise.random_stream is stream and noise.noise_seed != seed:
+            noise.reset_random_stream()
+    note_seed(sim)
+
+
+def note_seed(sim: Any) -> None:
+    """Note the seed of the noise's present stream, on the history."""
+    if (noise := getattr(sim.integrator, "noise", None)) is not None:
+        vars(sim.history)["_stream"] = noise.noise_seed, noise.random_stream
 
 
 class StockPast(Past):

@@ -12,6 +12,7 @@ from tvb_ext_rhythms._tvb.recorders import due_steps
 from tvb_ext_rhythms._tvb.recording import Recording, check_periods
 from tvb_ext_rhythms._tvb.results import time_series
 from tvb_ext_rhythms._tvb.review import review_run
+from tvb_ext_rhythms._tvb.stock_run import take_up_settings
 from tvb_ext_rhythms._tvb.wiring import check_ready
 from tvb_ext_rhythms._utils.checks import check_number, whole_steps
 from tvb_ext_rhythms._utils.limits import check_length
@@ -56,6 +57,8 @@ def simulate(sim: Simulator, duration: float, discard: float = 0, *, progress: b
             check_tracts(sim)
         sim.configure()
     check_ready(sim)
+    if not isinstance(sim.model, RhythmModel):
+        take_up_settings(sim)
     if sim.current_step and not np.isfinite(sim.current_state).all():
         raise RuntimeError(
             "This Simulator's last run diverged and was broken off, so it cannot be continued. "
