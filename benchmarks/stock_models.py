@@ -12,7 +12,7 @@ from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms import FastSimulator, datasets
 
-DT, THEIR_STEPS, OUR_STEPS = 0.1, 500, 20_000
+DT, THEIR_STEPS, OUR_STEPS = 0.1, 200, 20_000
 TARGETS, LEAST = {"no noise": 80, "stock noise": 40}, 20
 # These are too stiff for steps of 0.1 ms.
 SHORT_STEP = ("Montbrio", "Coombes", "Gast", "Dumont", "KIonEx", "ReducedSet", "Epileptor")
