@@ -58,15 +58,22 @@ PRIVATE = {
     "fsaverage_voxels": "head._tissues._fsaverage_voxels",
     # In a result, or the store of a fit
     "Detached": "_tvb.detached.Detached",
+    "DFCAim": "explore._fit.fc_aims.DFCAim",
     "Equations": "explore._linear.equations.Equations",
     "Experiment": "explore._fit.search.Experiment",
-    "FCGoal": "explore._fit.goals.FCGoal",
+    "FCAim": "explore._fit.fc_aims.FCAim",
+    "FCGoal": "explore._fit.targets.FCGoal",
+    "FitAxis": "explore._fit.space.Axis",
+    "FitSpace": "explore._fit.space.Space",
+    "FitTrial": "explore._fit.trial.Trial",
+    "FunctionAim": "explore._fit.aim.FunctionAim",
     "Jacobian": "explore._linear.jacobian.Jacobian",
     "JacobianPath": "explore._linear.jacobian.Path",
     "Leaky": "explore._fit.leakage.Leaky",
     "Recipe": "explore._fit.recipe.Recipe",
     "Section": "reproduce._report.Section",
-    "SpectrumGoal": "explore._fit.goals.SpectrumGoal",
+    "SpectrumAim": "explore._fit.spectrum_aim.SpectrumAim",
+    "SpectrumGoal": "explore._fit.targets.SpectrumGoal",
 }
 
 # A path that version 0.1 stored -> its stable name. What is not here has not moved since.

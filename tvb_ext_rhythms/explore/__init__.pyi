@@ -2,9 +2,12 @@ from ._experiments.calibrate import calibrate_gain as calibrate_gain
 from ._experiments.spiking import SpikingRun as SpikingRun
 from ._experiments.spiking import simulate_spiking as simulate_spiking
 from ._experiments.trials import run_trials as run_trials
-from ._fit.fit import fit_fc as fit_fc
-from ._fit.fit import fit_spectrum as fit_spectrum
+from ._fit.general import fit as fit
+from ._fit.goal import Goal as Goal
 from ._fit.result import Fit as Fit
+from ._fit.single import fit_fc as fit_fc
+from ._fit.single import fit_spectrum as fit_spectrum
+from ._fit.space import Regional as Regional
 from ._linear.continuation import Bifurcation as Bifurcation
 from ._linear.continuation import Branch as Branch
 from ._linear.continuation import follow_fixed_point as follow_fixed_point

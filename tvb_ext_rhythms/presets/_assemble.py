@@ -147,7 +147,7 @@ def white_noise(nsig: ArrayLike, noise: RegionValues, network: Connectivity) -> 
 
     `nsig` is one value, one for each variable, or of shape (variable, region, 1).
     """
-    if as_mapping(noise) is not None or np.size(noise) > 1:
+    if as_mapping(noise) is not None or np.asarray(noise).size > 1:
         factors = per_region("noise", noise, list(network.region_labels), others=1.0)
         check_number("noise", factors.min(), at_least=0)
         by_variable = nsig if np.ndim(nsig) == 3 else np.reshape(nsig, (-1, 1, 1))

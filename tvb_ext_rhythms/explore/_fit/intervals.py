@@ -15,17 +15,16 @@ Array = NDArray[np.float64]
 LEVEL = 0.9
 
 
-def half_widths(
-    slopes: Array, runs: Array, theory: Array | None = None, prior: Array | None = None
-) -> Array:
-    """Return half the width of each coordinate's interval. Coordinates run from 0 to 1."""
-    return np.asarray(np.linalg.norm(spread(slopes, runs, theory, prior), axis=1))
-
-
 def spread(
-    slopes: Array, runs: Array, theory: Array | None = None, prior: Array | None = None
+    slopes: Array,
+    runs: Array,
+    theory: Array | None = None,
+    prior: Array | None = None,
+    size: int | None = None,
 ) -> Array:
-    """Return rows whose lengths are the half-widths, which also holds for their linear mixtures.
+    """Return a row for each coordinate, from 0 to 1, whose length is half of its interval.
+
+    A linear mixture of coordinates has that mixture of the rows.
 
     Parameters
     ----------
@@ -36,23 +35,26 @@ def spread(
         The residuals of linear theory, if that was fitted.
     prior : array, shape (n_coordinates, n_coordinates) | None
         The precision of a prior that the fit obeyed.
+    size : int | None
+        How many independent numbers the fit took the target to hold, against that prior.
     """
     n_runs, count = len(runs), slopes.shape[1]
     mean = runs.mean(axis=0)
-    left = np.mean(runs**2) if theory is None else np.mean(theory**2)
+    left = np.sum(runs**2) / n_runs if theory is None else np.sum(theory**2)
+    variance = max(left / (size or mean.size), 1e-15)
     # The bounds act as a weak prior, which leaves what the data ignore as wide as they are.
     precision = np.eye(count) + (0 if prior is None else prior)
-    inverse = np.linalg.inv(slopes.T @ slopes + left * precision)
+    inverse = np.linalg.inv(slopes.T @ slopes + variance * precision)
     estimator = inverse @ slopes.T
     noise = (runs - mean) / np.sqrt(n_runs - 1)
-    noise *= np.sqrt(left * mean.size / max(np.sum(noise**2), np.finfo(float).tiny))
+    noise *= np.sqrt(left / max(np.sum(noise**2), np.finfo(float).tiny))
     # What a search left undone, or how far theory is from the simulations.
     missed = mean if theory is None else mean - theory
     upper = (1 + LEVEL) / 2
     return np.hstack(
         [
             scipy.stats.t.ppf(upper, n_runs - 1) * estimator @ noise.T,
-            scipy.stats.norm.ppf(upper) * left * inverse @ np.linalg.cholesky(precision),
+            scipy.stats.norm.ppf(upper) * variance * inverse @ np.linalg.cholesky(precision),
             estimator @ missed[:, None],
         ]
     )

@@ -1,6 +1,5 @@
 """Source leakage: each reconstructed source also holds some of its neighbours."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +12,7 @@ from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.checks import check_number, finite_array
 from tvb_ext_rhythms._utils.regions import in_order
 from tvb_ext_rhythms._utils.series import channel_labels
+from tvb_ext_rhythms.explore._fit.targets import with_data
 
 Array = NDArray[np.float64]
 
@@ -49,10 +49,7 @@ def leaked(ts: TimeSeries, matrix: Array) -> TimeSeries:
             f"Leakage mixes the {len(matrix)} regions, but the monitor records {count} channels. "
             "Sensors need no leakage: their lead field is the mixing."
         )
-    seen = object.__new__(type(ts))
-    vars(seen).update(copy.copy(vars(ts)))
-    seen.data = np.moveaxis(np.tensordot(ts.data, matrix, (2, 1)), -1, 2)
-    return seen
+    return with_data(ts, np.moveaxis(np.tensordot(ts.data, matrix, (2, 1)), -1, 2))
 
 
 @picklable

@@ -129,7 +129,10 @@ class Fit:
             )
         if stimulus is not None:
             settings["stimulus"] = stimulus
-        return self.build(**{**self.parameters, "seed": seed, **settings})
+        given = self.parameters
+        if not isinstance(self.build, Recipe):  # a user's function was fitted with plain arrays
+            given = {k: v.values if isinstance(v, xr.DataArray) else v for k, v in given.items()}
+        return self.build(**{**given, "seed": seed, **settings})
 
     def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
         """Write the fit as JSON, which `load` reads, and return the file's path.

@@ -45,6 +45,7 @@ class Equations:
     """
 
     polarisation, polarises = np.zeros(1), False  # for a pickle of version 0.1
+    _held: Array | None = None
 
     def __init__(self, sim: Simulator, time: float | None = None) -> None:
         self.time = 0.0 if time is None else check_number("time", time)
@@ -99,28 +100,35 @@ class Equations:
         rates = self._columns(self._formula(self.system.dynamics.rates)(given))
         return rates + self.noise_cumulants(state)[0]
 
-    def rates_by_parameter(self, state: Array, name: str) -> Array:
-        """Return the slope of `rates` by a parameter of the model or the coupling.
+    def sent(self, state: Array) -> Array:
+        """Return what each region sends."""
+        formula = self._formula(self.system.dynamics.sent)
+        return self._columns(formula(self._state_inputs(state)))[:, 0]
 
-        The parameter changes alike in all regions, so what they send to each other changes too.
-        """
-        dynamics, given = self.system.dynamics, self._inputs(state)
-        if name in self.settings.read_as_numbers:
-            raise TypeError(
-                f"{self.system.name} cannot be differentiated by {name}, because it reads that "
-                "parameter's numbers one by one. Use it in arithmetic and element-wise functions."
-            )
-        sent = self._slopes(dynamics.sent, [name], given)[:, 0, 0]
-        own, by_source, by_target = self._formula(dynamics.on_edge[:1], name, _SOURCE, _TARGET)(
-            given
-        )
-        targets, sources = sent[np.array(self._edges)][..., None]
-        received = self._summed(own + by_source * sources + by_target * targets)
-        slopes = self._slopes(dynamics.rates, [name, _RECEIVED], given)
-        total = slopes[..., 0] + slopes[..., 1] * received
-        for sent, by_received in self._further_channels([name], given):
-            total += by_received * self._summed(sent[self._edges[1]])
-        return total
+    def gathered(self, sent: Array) -> Array:
+        """Return the sum that reaches each region over its edges, before the coupling's `post`."""
+        given = {**self.system.parameters, **self._ends(sent[:, None])}
+        return self._summed(*self._formula(self.system.dynamics.on_edge)(given))[:, 0]
+
+    def gathering(self, state: Array) -> Array:
+        """Return the slopes of `gathered`, with a column for what each region sends."""
+        on_edge = self._formula(self.system.dynamics.on_edge, _SOURCE, _TARGET)
+        by_source, by_target = on_edge(self._inputs(state))
+        slopes = np.diag(self._summed(by_target)[:, 0])
+        slopes[self._edges] += self._weights * np.ravel(by_source)
+        return slopes
+
+    @property
+    def has_linear_edges(self) -> bool:
+        """Whether the slopes of `gathered` are the same whatever the regions send."""
+        slopes = self._formula(self.system.dynamics.on_edge, _SOURCE, _TARGET)
+        return slopes.names.isdisjoint([_SOURCE, _TARGET])
+
+    def receiving(self, gathered: Array) -> "Equations":
+        """Return these equations with what reaches each region held, whatever the others send."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _held=gathered[:, None])
+        return twin
 
     def jacobian(self, state: Array) -> Jacobian:
         """Return the linear equations of deviations from a state."""
@@ -217,8 +225,11 @@ class Equations:
         """Return the value of every leaf of the graph, for a state that has been so for ever."""
         dynamics, given = self.system.dynamics, self._state_inputs(state)
         sent = self._columns(self._formula(dynamics.sent)(given))
-        given[_TARGET], given[_SOURCE] = sent[self._edges[0], :1], sent[self._edges[1], :1]
-        given[_RECEIVED] = self._summed(*self._formula(dynamics.on_edge[:1])(given))
+        given |= self._ends(sent[:, :1])
+        held = self._held
+        given[_RECEIVED] = (
+            self._summed(*self._formula(dynamics.on_edge[:1])(given)) if held is None else held
+        )
         given[names.STIMULUS] = self.stimulus.reshape(-1, 1)
         given[names.POLARISATION] = self.polarisation.reshape(-1, 1)
         given[names.POLARISATION_SLOPE] = np.float64(0)
@@ -228,11 +239,14 @@ class Equations:
         pasts = (state[:, dynamics.coupled[row], None] for row, _ in dynamics.delays)
         return given | named(names.DELAYED, pasts)
 
+    def _ends(self, sent: Array) -> dict[Any, Any]:
+        return {_TARGET: sent[self._edges[0]], _SOURCE: sent[self._edges[1]]}
+
     def _formula(self, results: tuple[int, ...], *by: Hashable) -> Formula:
         """Return results of the graph, or else their slopes by each of some leaves in turn."""
         dynamics = self.system.dynamics
         if self._formulas[0] is not dynamics:
-            self._formulas = dynamics, {}
+            self._formulas = dynamics, _formulas_of(dynamics)
         known = self._formulas[1]
         if (results, by) not in known:
             graph = Graph()
@@ -256,6 +270,12 @@ class Equations:
         for position, value in enumerate(values):
             table[:, position] = np.ravel(value)
         return table
+
+
+@functools.lru_cache(maxsize=8)
+def _formulas_of(dynamics: Dynamics) -> dict[Any, Formula]:
+    """Return the formulas found so far, which all candidates of a fit share."""
+    return {}
 
 
 def _at_rest(system: System) -> tuple[Array, Array, Array, bool]:

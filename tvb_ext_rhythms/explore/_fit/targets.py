@@ -13,7 +13,7 @@ from tvb.datatypes.time_series import TimeSeries
 from tvb_ext_rhythms import analysis, io
 from tvb_ext_rhythms._utils.bands import Band, band_edges
 from tvb_ext_rhythms._utils.checks import Regions, check_option, finite_array, region_indices
-from tvb_ext_rhythms._utils.series import is_epochs
+from tvb_ext_rhythms._utils.series import channel_labels, is_epochs
 from tvb_ext_rhythms._utils.signal import labelled
 from tvb_ext_rhythms._utils.text import listing, squared
 from tvb_ext_rhythms.explore._fit import pairs
@@ -72,6 +72,50 @@ def spectrum_goal(
     regions: Regions | None,
 ) -> SpectrumGoal:
     """Return the goal for the arguments of `fit_spectrum`."""
+    wanted, known, rows, units, segment = _measured(frequencies, power, segment, duration)
+    values = _interpolate("The target", wanted, known, rows.mean(axis=0))
+    if not np.ptp(values):
+        raise ValueError("power is the same at all frequencies, so there is nothing to fit.")
+    target = labelled(values, {"frequency": wanted}, "power", "Power", units)
+    return SpectrumGoal(target, segment, regions)
+
+
+def read_spectra(
+    frequencies: ArrayLike | None, power: Any, segment: float | None, duration: float
+) -> tuple[xr.DataArray, float]:
+    """Return spectra of (channel, frequency), with labels if they have any, and their segment."""
+    labels = _channel_names(power)
+    wanted, known, rows, units, segment = _measured(frequencies, power, segment, duration)
+    if labels is not None:  # epochs come first
+        rows = rows.reshape(-1, len(labels), len(known)).mean(axis=0)
+    values = interpolated("The target", wanted, known, rows)
+    axes = {"channel": labels or range(len(rows)), "frequency": wanted}
+    spectra = labelled(values, axes, "power", "Power", units)
+    return spectra if labels else spectra.drop_vars("channel"), segment
+
+
+def interpolated(name: str, wanted: Array, known: Array, rows: Array) -> Array:
+    """Return each of several spectra at other frequencies."""
+    return np.array([_interpolate(name, wanted, known, row) for row in rows])
+
+
+def _channel_names(power: Any) -> list[str] | None:
+    if isinstance(power, TimeSeries):
+        return channel_labels(power)
+    if _is_mne(power):
+        from tvb_ext_rhythms._utils.channels import pick_channels
+
+        return [power.ch_names[pick] for pick in pick_channels(power.info, None)]
+    others = [dim for dim in getattr(power, "dims", ()) if dim != "frequency"]
+    if others and others[-1] in power.coords and isinstance(power[others[-1]].item(0), str):
+        return [str(label) for label in power[others[-1]].values]
+    return None
+
+
+def _measured(
+    frequencies: ArrayLike | None, power: Any, segment: float | None, duration: float
+) -> tuple[Array, Array, Array, str, float]:
+    """Return the frequencies to score, the target's own, its spectra, their unit and segment."""
     wanted = None if frequencies is None else finite_array("frequencies", frequencies)
     if wanted is not None and (wanted.ndim != 1 or (np.diff(wanted) <= 0).any()):
         raise ValueError("frequencies must be one-dimensional and rising (Hz).")
@@ -91,13 +135,7 @@ def spectrum_goal(
         )
     if (rows < 0).any():
         raise ValueError("power has negative values. Give linear power, not dB or a logarithm.")
-    values = _interpolate("The target", wanted, known, rows.mean(axis=0))
-    if not np.ptp(values):
-        raise ValueError("power is the same at all frequencies, so there is nothing to fit.")
-    target = labelled(values, {"frequency": wanted}, "power", "Power", units)
-    return SpectrumGoal(
-        target, _segment_for(known, duration) if segment is None else segment, regions
-    )
+    return wanted, known, rows, units, _segment_for(known, duration) if segment is None else segment
 
 
 def _segment_for(frequencies: Any, duration: float) -> float:
@@ -243,15 +281,21 @@ def quarter_spectra(ts: TimeSeries) -> tuple[Array, Array]:
     return spectra[0]["frequency"].values, np.mean(spectra, axis=1)
 
 
+def with_data(ts: TimeSeries, data: Array) -> TimeSeries:
+    """Return a series with other data. TVB's own copies lose the tags and the labels."""
+    twin = object.__new__(type(ts))
+    vars(twin).update(vars(ts))
+    twin.data = data
+    return twin
+
+
 def halves(recording: TimeSeries) -> tuple[TimeSeries, TimeSeries]:
     """Return the first and the second half of a series, or of the trials of epochs."""
     by_trial = is_epochs(recording) and recording.data.shape[-1] > 1
     middle = recording.data.shape[-1 if by_trial else 0] // 2
 
     def part(span: slice) -> TimeSeries:
-        half = object.__new__(type(recording))  # TVB's own copies lose the tags and the labels
-        vars(half).update(vars(recording))
-        half.data = recording.data[..., span] if by_trial else recording.data[span]
+        half = with_data(recording, recording.data[..., span] if by_trial else recording.data[span])
         if not by_trial:
             half.time = None
         return half

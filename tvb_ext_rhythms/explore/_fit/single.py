@@ -16,16 +16,7 @@ from tvb_ext_rhythms._utils.checks import Regions, check_number
 from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms.explore._fit import hollow
 from tvb_ext_rhythms.explore._fit.baselines import EXPONENTS, fc_baselines, power_law
-from tvb_ext_rhythms.explore._fit.goals import (
-    Measure,
-    as_series,
-    band_of,
-    fc_goal,
-    halves,
-    quarter_spectra,
-    spectrum_goal,
-)
-from tvb_ext_rhythms.explore._fit.intervals import half_widths
+from tvb_ext_rhythms.explore._fit.intervals import spread
 from tvb_ext_rhythms.explore._fit.leakage import Leaky, mixing
 from tvb_ext_rhythms.explore._fit.result import Fit
 from tvb_ext_rhythms.explore._fit.search import (
@@ -41,6 +32,15 @@ from tvb_ext_rhythms.explore._fit.search import (
     history,
     search,
     simulated_slopes,
+)
+from tvb_ext_rhythms.explore._fit.targets import (
+    Measure,
+    as_series,
+    band_of,
+    fc_goal,
+    halves,
+    quarter_spectra,
+    spectrum_goal,
 )
 
 _TO_SEE_A_PEAK = 20_000.0  # ms
@@ -218,7 +218,9 @@ def _fit(
 
     slopes = simulated_slopes(run, best, box, plan, residuals)
     final = run([best], plan.fresh_seeds, final=True).isel(values=0, drop=True)
-    widths = 1.0 if slopes is None else half_widths(slopes, each_run(final, residuals))
+    widths: Any = 1.0
+    if slopes is not None:
+        widths = np.linalg.norm(spread(slopes, each_run(final, residuals)), axis=1)
     low, high = (np.clip(best + side * widths * np.diff(box)[:, 0], *box.T) for side in (-1, 1))
     scores = goal.score(r)
     result = Fit(
