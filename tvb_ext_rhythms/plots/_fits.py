@@ -28,7 +28,8 @@ def fit(result: Any, *, ax: Axes | None = None) -> Figure:
     runs = f"Model, mean of {result.scores.size} runs" if result.scores.size > 1 else "Model"
     is_square = target.ndim == 2 and "frequency" not in target.dims
     width, height = (5, 4.5) if is_square else (7, 4)
-    figure, ax = axes_for(ax, (width + 2 * bool(result.baselines), height))
+    is_own, beside = ax is None, 0.45 * (1 + len(result.baselines))  # inches
+    figure, ax = axes_for(ax, (width + (beside + 0.6) * bool(result.baselines), height))
     if is_square:
         _draw_pairs(ax, target, model, runs)
     elif "frequency" in target.dims:
@@ -38,8 +39,14 @@ def fit(result: Any, *, ax: Axes | None = None) -> Figure:
     else:
         ax.plot(result.scores, "o", color=ORANGE)
         ax.set(xlabel="Fresh seed", ylabel=literal(result.metric), xticks=[])
-    if result.baselines:
-        _draw_baselines(ax, result)
+    if result.baselines and is_own:
+        grid = figure.add_gridspec(1, 2, width_ratios=(width - 0.6, beside))
+        ax.set_subplotspec(grid[0])
+        _draw_baselines(figure.add_subplot(grid[1]), result)
+    elif result.baselines:
+        _draw_baselines(
+            ax.inset_axes((0.08, 0.72, 0.06 * (1 + len(result.baselines)), 0.26)), result
+        )
     unseen = "fresh seeds and held-out data" if result.held_out else "fresh seeds"
     lines = [
         f"{result.metric} = {result.score:.2f} per run, on {unseen}",
@@ -76,10 +83,9 @@ def _draw_pairs(ax: Axes, target: Any, model: Any, label: str) -> None:
     ax.set(xlabel=f"Target: {axis_label(target)}", ylabel=f"{label}: {axis_label(model)}")
 
 
-def _draw_baselines(ax: Axes, result: Any) -> None:
-    """Draw the score and its baselines as bars, to the right of `ax`."""
+def _draw_baselines(bars: Axes, result: Any) -> None:
     scores = {"fit": result.score, **result.baselines}
-    bars = style(ax.inset_axes((1.16, 0, 0.07 * len(scores), 1)))
+    style(bars).patch.set_alpha(0.7)
     colors = [{"fit": ORANGE, "ceiling": "0.8"}.get(name, GREY) for name in scores]
     drawn = bars.bar(range(len(scores)), list(scores.values()), color=colors)
     bars.bar_label(drawn, fmt="%.2f", size=8)
