@@ -100,6 +100,29 @@ class Equations:
         rates = self._columns(self._formula(self.system.dynamics.rates)(given))
         return rates + self.noise_cumulants(state)[0]
 
+    def rates_by_parameter(self, state: Array, name: str) -> Array:
+        """Return the slope of `rates` by a parameter of the model or the coupling.
+
+        The parameter changes alike in all regions, so what they send to each other changes too.
+        """
+        dynamics, given = self.system.dynamics, self._inputs(state)
+        if name in self.settings.read_as_numbers:
+            raise TypeError(
+                f"{self.system.name} cannot be differentiated by {name}, because it reads that "
+                "parameter's numbers one by one. Use it in arithmetic and element-wise functions."
+            )
+        sent = self._slopes(dynamics.sent, [name], given)[:, 0, 0]
+        own, by_source, by_target = self._formula(dynamics.on_edge[:1], name, _SOURCE, _TARGET)(
+            given
+        )
+        targets, sources = sent[np.array(self._edges)][..., None]
+        received = self._summed(own + by_source * sources + by_target * targets)
+        slopes = self._slopes(dynamics.rates, [name, _RECEIVED], given)
+        total = slopes[..., 0] + slopes[..., 1] * received
+        for sent, by_received in self._further_channels([name], given):
+            total += by_received * self._summed(sent[self._edges[1]])
+        return total
+
     def sent(self, state: Array) -> Array:
         """Return what each region sends."""
         formula = self._formula(self.system.dynamics.sent)
