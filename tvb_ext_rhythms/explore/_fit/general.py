@@ -11,6 +11,7 @@ from tvb_ext_rhythms._utils.checks import check_number, check_option
 from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms._utils.progress import progress_bar
 from tvb_ext_rhythms.explore._fit.aim import Array
+from tvb_ext_rhythms.explore._fit.bold import checked_discard
 from tvb_ext_rhythms.explore._fit.descent import Descent
 from tvb_ext_rhythms.explore._fit.goal import Goal
 from tvb_ext_rhythms.explore._fit.leakage import mixing
@@ -94,10 +95,11 @@ def fit(
     check_option("method", method, ["auto", "theory", "simulation"])
     named, limits = _named(goals), limits_of(bounds)
     duration = check_number("duration", duration, above=0)
-    discard = check_number("discard", discard, at_least=0)
-    network = first_simulator(build, limits).connectivity
+    sim = first_simulator(build, limits)
+    network = sim.connectivity
     mixed = None if leakage is None else mixing(network, leakage)
     aims = tuple(goal._aim for goal in named.values())
+    discard = checked_discard(sim, duration, discard, [aim.observe for aim in aims])
     weights = np.array([goal._weight for goal in named.values()])
     weights /= weights.sum()
     space = Space.of(bounds, network)

@@ -16,6 +16,7 @@ from tvb_ext_rhythms._utils.checks import Regions, check_number
 from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms.explore._fit import hollow
 from tvb_ext_rhythms.explore._fit.baselines import EXPONENTS, fc_baselines, power_law
+from tvb_ext_rhythms.explore._fit.bold import checked_discard
 from tvb_ext_rhythms.explore._fit.intervals import spread
 from tvb_ext_rhythms.explore._fit.leakage import Leaky, mixing
 from tvb_ext_rhythms.explore._fit.result import Fit
@@ -105,7 +106,8 @@ def fit_spectrum(
     """
     duration, power = check_number("duration", duration, above=0), as_series(power)
     goal = spectrum_goal(frequencies, power, segment, duration, regions)
-    first_simulator(preset, limits := check_bounds(bounds))
+    sim = first_simulator(preset, limits := check_bounds(bounds))
+    discard = checked_discard(sim, duration, discard, [goal.observe])
     plan = Plan.of(seed, evaluations, repeats, len(limits), store)
     options = {"store": store, "workers": workers, "client": client}
     result, runs = _fit(goal, preset, limits, plan, duration, discard, progress, options)
@@ -178,7 +180,8 @@ def fit_fc(
     target = as_series(target)
     goal = plain = fc_goal(target, measure, band, regions)
     duration = check_number("duration", duration, above=0)
-    network = first_simulator(preset, limits := check_bounds(bounds)).connectivity
+    sim = first_simulator(preset, limits := check_bounds(bounds))
+    network, discard = sim.connectivity, checked_discard(sim, duration, discard, [goal.observe])
     if leakage is not None:
         goal = replace(goal, measure=Leaky(goal.measure, mixing(network, leakage)))
     plan = Plan.of(seed, evaluations, repeats, len(limits), store)
@@ -208,7 +211,6 @@ def _fit(
     sweep_options: dict[str, Any],
 ) -> tuple[Fit, xr.DataArray]:
     """Return the fit without its baselines, and what each fresh run showed."""
-    discard = check_number("discard", discard, at_least=0)
     run = Simulations(Experiment(goal, preset, tuple(limits), duration, discard), **sweep_options)
     box = np.array(list(limits.values()))
     best, candidates, r, messages = search(run, box, plan, progress)
