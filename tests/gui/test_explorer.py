@@ -22,7 +22,7 @@ def test_a_slider_gives_what_the_printed_call_gives():
 
 def test_each_preset_starts_at_its_defaults():
     explorer = Explorer(duration=2000)
-    assert set(explorer._menu.options) == set(presets.__all__)
+    assert set(explorer._menu.options) == set(presets.__all__) - {"resting_alpha"}
     for name in explorer._menu.options:
         explorer._menu.value = name
         sim = getattr(presets, name)(seed=0, monitors=SubSample(period=1.0))

@@ -88,7 +88,7 @@ def merlet_2013(
         network = connectome.copy(network, weights=0 * network.weights, lengths=0)
     network = scaled("merlet_2013", network, normalise)
     if drivers is None and PACEMAKER not in network.region_labels:
-        network = _with_pacemaker(network, pacemaker_weight)
+        network = with_pacemaker(network, pacemaker_weight)
     elif pacemaker_weight is not None:
         raise ValueError(
             "pacemaker_weight is for the pacemaker that this preset adds, and here it adds none. "
@@ -102,9 +102,7 @@ def merlet_2013(
     own = ["drivers", "pacemaker_weight"]
     model = with_parameters(WendlingTCS(pulse_height=heights), model_parameters, network, own)
 
-    nsig = np.zeros((model.nvar, len(labels), 1))
-    k_P = per_region("A, a1 or a2", model.k_P, labels)
-    nsig[model.state_variables.index("z_X"), :, 0] = (k_P * _SIGMA) ** 2 / 2
+    nsig = input_noise(model, labels)
     return assemble(
         "merlet_2013",
         model,
@@ -121,6 +119,14 @@ def merlet_2013(
     )
 
 
+def input_noise(model: WendlingTCS, labels: list[str]) -> Any:
+    """Return TVB's nsig for the paper's noise on each population's input."""
+    nsig = np.zeros((model.nvar, len(labels), 1))
+    k_P = per_region("A, a1 or a2", model.k_P, labels)
+    nsig[model.state_variables.index("z_X"), :, 0] = (k_P * _SIGMA) ** 2 / 2
+    return nsig
+
+
 def _default_g(network: Connectivity) -> float:
     if PACEMAKER not in network.region_labels:
         return PACING / _usual_weight(network)
@@ -132,7 +138,7 @@ def _usual_weight(network: Connectivity) -> float:
     return float(PACING * np.abs(network.weights).sum(axis=1).max() or 1)
 
 
-def _with_pacemaker(network: Connectivity, weight: float | None) -> Connectivity:
+def with_pacemaker(network: Connectivity, weight: float | None) -> Connectivity:
     if weight is None:
         weight = _usual_weight(network)
     old = parts(network)

@@ -92,14 +92,19 @@ def scaled(
     preset: str, network: Connectivity, normalise: Normalise, *, given: bool = True
 ) -> Connectivity:
     """Return a `given` network at the paper's scale if asked to, and any other as it is."""
+    check_normalise(normalise)
+    if normalise is None or not given or not network.weights.any():
+        return network
+    return _SCALES[preset].normalise(network)
+
+
+def check_normalise(normalise: Normalise) -> None:
+    """Refuse any method but the paper's."""
     if normalise is not None and (not isinstance(normalise, str) or normalise != "paper"):
         raise ValueError(
             f"normalise must be 'paper' or None, got {normalise!r}. For another method, give the "
             "preset connectome.normalise(connectivity, method)."
         )
-    if normalise is None or not given or not network.weights.any():
-        return network
-    return _SCALES[preset].normalise(network)
 
 
 def check_scale(preset: str, sim: Any, *, in_gui: bool = False) -> None:
