@@ -27,10 +27,10 @@ def command(tmp_path, monkeypatch, capsys):
 
 def test_the_papers_are_those_of_the_package():
     assert tuple(cli.PAPERS) == reproduce.PAPERS
-    assert sorted(cli.PAPERS) == sorted(presets.__all__)
+    assert sorted(cli.PRESETS) == sorted(presets.__all__)
 
 
-@pytest.mark.parametrize("preset", cli.PAPERS)
+@pytest.mark.parametrize("preset", cli.PRESETS)
 def test_run_saves_what_the_script_gives(command, preset):
     assert command(f"run {preset} --duration 30 --discard 5 --seed 0 --set g=0.2")[0] == 0
     saved = io.load(f"results/{preset}.nc")

@@ -32,6 +32,8 @@ PRIVATE = {
     "Scheduled": "stimuli.schedule.Scheduled",
     "Ring": "_tvb.history.Ring",
     "AddedNoise": "head._background.AddedNoise",
+    "CapEEG": "head.cap.CapEEG",
+    "fitted_eeg": "explore._fit.eeg.fitted_eeg",
     "NoiseSpectra": "head._background.Spectra",
     "Term": "stimuli.pattern._Term",
     "UnusedEdges": "_compat.Edges",
@@ -198,6 +200,7 @@ VIEWS = {
     "SensorMonitor": View(
         settings=("_head", "_spectra", "_follows_model"), as_in_0_1=_sensors_of_0_1
     ),
+    "CapEEG": View(settings=("_cap",)),
     "ScalpEEG": View(settings=("_chooses_head",)),
     "_MontageField": View(settings=("chooses_head",)),
 }

@@ -1,4 +1,4 @@
-"""The command line: tvb-rhythms demo, run, reproduce and gui."""
+"""The command line: tvb-rhythms demo, run, fit, reproduce and gui."""
 
 import argparse
 import inspect
@@ -18,6 +18,8 @@ from typing import Any
 import tvb_ext_rhythms as rhythms
 from tvb_ext_rhythms._papers import PAPERS
 from tvb_ext_rhythms._utils.files import check_new, writing
+
+PRESETS = (*PAPERS, "resting_alpha")
 
 _READER_OPTIONS = {
     "lengths": "a file of tract lengths (mm), or one length for all; 0 is no delays",
@@ -96,7 +98,7 @@ def _parser() -> argparse.ArgumentParser:
     add(_demo, "a folder (default: results)")
 
     run = add(_run, "a .nc file, or a folder for PRESET.nc (default: results)")
-    run.add_argument("preset", choices=PAPERS)
+    run.add_argument("preset", choices=PRESETS)
     run.add_argument(
         "--set",
         type=_setting,
@@ -115,6 +117,25 @@ def _parser() -> argparse.ArgumentParser:
     own.add_argument("--connectome", help="a file or folder of weights, or a dataset's name")
     for name, text in _READER_OPTIONS.items():
         own.add_argument(f"--{name}", help=text)
+
+    fit = add(_fit, "a folder for NAME_fit.html and NAME_fit.json (default: results)")
+    fit.add_argument("recording", type=Path, help="continuous EEG, in any file that MNE reads")
+    fit.add_argument("--cap", help="the electrodes' positions: a file, or a name of MNE's")
+    fit.add_argument(
+        "--bad", nargs="+", default=[], metavar="CHANNEL", help="channels to leave out"
+    )
+    fit.add_argument("--connectome", help="a dataset's name, or a file with labels and lengths")
+    fit.add_argument("--seed", type=int, help="default: a fresh one, which the page records")
+    tuning = fit.add_argument_group("the predicted tuning curve")
+    tuning.add_argument(
+        "--montage",
+        nargs="+",
+        default=["Oz=1", "Cz=-1"],
+        metavar="ELECTRODE=MA",
+        help="peak currents that sum to 0 (default: Oz=1 Cz=-1)",
+    )
+    tuning.add_argument("--pads", type=float, nargs=2, metavar="MM", help="default: points")
+    tuning.add_argument("--polarisation", type=float, default=0.2, help="mV per V/m (default: 0.2)")
 
     reproduce = add(_reproduce, "a folder (default: results)")
     reproduce.add_argument("paper", choices=(*PAPERS, "all"))
@@ -218,6 +239,48 @@ def _connectivity(arguments: argparse.Namespace) -> Any:
     if arguments.normalise == "paper" or ("normalise", "paper") in arguments.set:
         options.setdefault("normalise", "none")  # the preset scales raw counts, so do not warn
     return rhythms.io.read_connectivity(source, **options)
+
+
+def _fit(arguments: argparse.Namespace) -> None:
+    """Fit a model to a person's EEG, and show it with a predicted tuning curve for tACS."""
+    from tvb_ext_rhythms._utils.checks import check_number
+    from tvb_ext_rhythms.reproduce import person
+
+    source, overwrite = arguments.recording.expanduser(), arguments.overwrite
+    page, saved = (f"{source.stem}_fit.{ending}" for ending in ("html", "json"))
+    for name in (page, saved):  # before the work, not after it
+        _check_writable(check_new(arguments.out / name, overwrite))
+    montage = rhythms.head.Montage(_currents(arguments.montage), size=arguments.pads)
+    polarisation = check_number("--polarisation", arguments.polarisation, above=0)
+    rhythms.head.tes(montage, rhythms.stimuli.Sine())  # which refuses unknown electrodes
+    connectivity = arguments.connectome
+    if connectivity is not None and Path(connectivity).exists():
+        connectivity = rhythms.io.read_connectivity(connectivity)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        raw = person.read_raw(source, arguments.cap, arguments.bad)
+        fit = rhythms.explore.fit_eeg(raw, connectivity, seed=arguments.seed)
+    notes = list(dict.fromkeys(str(each.message) for each in caught))
+    for note in notes:
+        _tell(f"warning: {note}")
+    _say(fit)
+    report = person.page(fit, source.name, montage, polarisation, notes)
+
+    def save(folder: Path) -> list[Path]:
+        written = rhythms.reproduce.write_page([report], folder / page, overwrite)
+        return [written, fit.save(folder / saved, overwrite=overwrite)]
+
+    _announce(_write_or_rescue(save, arguments.out))
+
+
+def _currents(texts: Sequence[str]) -> dict[str, float]:
+    currents = {}
+    for text in ",".join(texts).split(","):
+        name, _, value = (part.strip() for part in text.partition("="))
+        if name in currents or not isinstance(current := _value(value), int | float):
+            raise ValueError(f"--montage takes each electrode once, as in Oz=1, got {text!r}.")
+        currents[name] = current
+    return currents
 
 
 def _reproduce(arguments: argparse.Namespace) -> None:

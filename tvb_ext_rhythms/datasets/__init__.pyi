@@ -3,6 +3,7 @@ from ._connectomes import connectome as connectome
 from ._connectomes import connectome_names as connectome_names
 from ._recordings import HCP_SUBJECTS as HCP_SUBJECTS
 from ._recordings import cabrera_meg_plv as cabrera_meg_plv
+from ._recordings import eeg_sample as eeg_sample
 from ._recordings import hcp_fmri_fc as hcp_fmri_fc
 from ._recordings import hcp_meg_aec as hcp_meg_aec
 from ._recordings import hcp_meg_spectrum as hcp_meg_spectrum

@@ -1,5 +1,9 @@
 """The recordings that the papers compare their models with, labelled."""
 
+import shutil
+import tempfile
+from typing import Any
+
 import numpy as np
 import scipy.io
 import xarray as xr
@@ -13,6 +17,27 @@ from tvb_ext_rhythms.datasets.downloads import fetch, registry
 HCP_SUBJECTS = tuple(
     name.split("/")[1].split("_")[0] for name in registry() if name.endswith("_powavg.mat")
 )
+
+
+def eeg_sample() -> Any:
+    """Return the recording of EEGLAB's tutorial: a person with strong alpha, not cleaned.
+
+    It is the Swartz Center for Computational Neuroscience's, from a task of visual attention.
+
+    Returns
+    -------
+    mne.io.Raw
+        238 s of 30 EEG and 2 EOG channels at 128 Hz.
+    """
+    import mne  # late: it is slow to import, and nothing else here needs it
+
+    header, samples = (fetch(f"eeglab/eeglab_data.{ending}") for ending in ("set", "fdt"))
+    with tempfile.TemporaryDirectory() as folder:  # the two may have been found in different places
+        shutil.copy(samples, folder)
+        copied = shutil.copy(header, folder)
+        raw = mne.io.read_raw_eeglab(copied, eog=("EOG1", "EOG2"), preload=True, verbose="error")
+    # MNE would go on looking for the files.
+    return mne.io.RawArray(raw.get_data(), raw.info, verbose=False).set_annotations(raw.annotations)
 
 
 def hcp_meg_aec(band: str, *, lc: bool = False) -> xr.DataArray:

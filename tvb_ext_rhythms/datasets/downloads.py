@@ -15,6 +15,7 @@ _ENIGMA = "MICA-MNI/ENIGMA/d66a7ef320a913f9441bf1089b44f1dad11e5724/enigmatoolbo
 # The address of each folder of registry.txt, or of a single file.
 _SOURCES = {
     "atlases/": f"{_ENIGMA}permutation_testing/annot/",
+    "eeglab/": "sccn/eeglab/94b8557aa27484c4e2cb4775315802d420b93f32/sample_data/",
     "enigma_hcp/": f"{_ENIGMA}datasets/matrices/hcp_connectivity/",
     "coils/": (
         "simnibs/simnibs/c2ce64cd42bc858cbf6583503d121d13ffe56a83/"

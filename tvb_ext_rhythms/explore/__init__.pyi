@@ -2,6 +2,7 @@ from ._experiments.calibrate import calibrate_gain as calibrate_gain
 from ._experiments.spiking import SpikingRun as SpikingRun
 from ._experiments.spiking import simulate_spiking as simulate_spiking
 from ._experiments.trials import run_trials as run_trials
+from ._fit.eeg import fit_eeg as fit_eeg
 from ._fit.general import fit as fit
 from ._fit.goal import Goal as Goal
 from ._fit.result import Fit as Fit

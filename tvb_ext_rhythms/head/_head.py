@@ -359,8 +359,7 @@ class Head:
         elif reference is not None:
             name = find_electrode(reference, self._conductor.electrodes)
             contacts -= self._conductor.contacts({name: None})
-        atlas, labels, places = self._match(connectivity)
-        return _lead_field(self._lead(contacts, atlas), names, labels, places, "V")
+        return self._lead_field_of(contacts, names, connectivity)
 
     def forward(self, sensors: str | Iterable[str] | mne.Info | None = None) -> mne.Forward:
         """Return the MNE Forward that takes a `source_estimate` to this head's EEG or MEG.
@@ -553,6 +552,12 @@ class Head:
 
     def _match(self, network: Network | None) -> tuple[Atlas, list[str], Indices]:
         return match(self._atlases, network, _OTHER_ATLASES)
+
+    def _lead_field_of(
+        self, contacts: Floats, names: list[str], network: Network | None
+    ) -> xr.DataArray:
+        atlas, labels, places = self._match(network)
+        return _lead_field(self._lead(contacts, atlas), names, labels, places, "V")
 
     def _lead(self, contacts: Floats, atlas: Atlas) -> Floats:
         if atlas not in self._sums:
