@@ -61,6 +61,9 @@ def names_in(labels: Any) -> list[str]:
         raise TypeError(f"labels must be a list of names in order, got a {type(labels).__name__}.")
     if isinstance(labels, Mapping):
         labels = _names_by_number(labels)
+    elif _is_column_of_numbers_by_name(labels):
+        by_name = dict(zip(labels.index, np.ravel(labels), strict=True))
+        labels = _names_by_number(by_name) if len(by_name) == len(labels) else labels.index
     elif hasattr(labels, "columns"):
         labels = _names_in_frame(labels)
     items = list(labels)
@@ -69,6 +72,15 @@ def names_in(labels: Any) -> list[str]:
     names = [_name(item, position) for position, item in enumerate(items)]
     is_padded = len(set(map(len, names))) == 1  # like MATLAB's arrays of characters
     return [name.rstrip() for name in names] if is_padded else names
+
+
+def _is_column_of_numbers_by_name(labels: Any) -> bool:
+    return (
+        hasattr(labels, "iloc")
+        and labels.size == len(labels)
+        and labels.index.inferred_type == "string"
+        and np.asarray(labels).dtype.kind in "iuf"
+    )
 
 
 def _names_by_number(labels: Mapping[Any, Any]) -> list[Any]:
@@ -127,6 +139,36 @@ def labels_of(matrix: Any, axis: int = 0) -> list[str] | None:
     if len(dims) != 2 or dims[axis] not in matrix.coords:
         return None
     return [str(label) for label in matrix[dims[axis]].values]
+
+
+def frame_labels(matrix: Any) -> list[str] | None:
+    """Return the names of a DataFrame's rows, if its columns have the same names."""
+    if not _is_frame(matrix) or matrix.index.inferred_type != "string":
+        return None
+    return list(matrix.index) if _are_same(matrix.index, matrix.columns) else None
+
+
+def matched(values: Any, labels: list[str]) -> Any:
+    """Put each axis of a DataFrame or DataArray in the order of `labels`, if it has those names."""
+    if _is_frame(values):
+        axes = list(values.axes)
+    elif hasattr(values, "dims"):
+        axes = [values.get_index(dimension) for dimension in values.dims]
+    else:
+        return values
+    array = np.asarray(values)
+    for axis, names in enumerate(axes):
+        if _are_same(names, labels):
+            array = array.take(names.get_indexer(labels), axis)
+    return array
+
+
+def _is_frame(values: Any) -> bool:
+    return hasattr(values, "iloc") and values.ndim == 2
+
+
+def _are_same(names: Any, others: Any) -> bool:
+    return len(names) == len(others) == len(set(names)) and set(names) == set(others)
 
 
 def in_order(name: str, matrix: Any, labels: list[str]) -> Any:

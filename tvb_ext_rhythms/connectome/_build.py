@@ -10,7 +10,16 @@ from tvb.datatypes.connectivity import Connectivity
 
 from tvb_ext_rhythms._utils import doubts
 from tvb_ext_rhythms._utils.checks import check_option, finite_array
-from tvb_ext_rhythms._utils.regions import ATTRIBUTES, check_labels, in_order, labels_of, parts
+from tvb_ext_rhythms._utils.regions import (
+    ATTRIBUTES,
+    check_labels,
+    frame_labels,
+    in_order,
+    labels_of,
+    matched,
+    names_in,
+    parts,
+)
 
 PER_REGION = ("labels", "centres", "cortical", "hemispheres", "areas", "orientations")
 _LONGEST_LABEL = 128  # TVB cuts longer ones short without a word
@@ -35,8 +44,8 @@ def from_arrays(
     weights : array, shape (n_regions, n_regions)
         ``weights[target, source]``, used as they are.
     lengths : float or array, shape (n_regions, n_regions), optional
-        Tract lengths (mm), laid out like `weights`. The default is 0: no delays. If both are
-        labelled DataArrays, they are matched by label.
+        Tract lengths (mm), laid out like `weights`. The default is 0: no delays. A DataArray
+        or DataFrame that is labelled with the regions' names is matched by them.
     labels : list of str, optional
         Distinct names; the default is "0", "1", ... If `weights` has labels, those are the
         default, and any given here are matched to them.
@@ -88,6 +97,10 @@ def _checked(
         if labels is None or own != check_labels(None, len(own), "regions"):
             labels = own = own if labels is None else check_labels(labels, len(own), "regions")
         weights, lengths = in_order("weights", weights, own), in_order("lengths", lengths, own)
+    if labels is not None:
+        labels = names_in(labels)
+    if order := labels or frame_labels(weights):
+        weights, lengths, centres = (matched(each, order) for each in (weights, lengths, centres))
     matrix = finite_array("weights", weights)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
         raise ValueError(f"weights must be a square matrix, got shape {matrix.shape}.")

@@ -15,7 +15,7 @@ from tvb_ext_rhythms._utils import doubts
 from tvb_ext_rhythms._utils.checks import check_option, finite_array
 from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms._utils.normalisations import METHODS
-from tvb_ext_rhythms._utils.regions import check_labels, in_order, listed
+from tvb_ext_rhythms._utils.regions import check_labels, frame_labels, in_order, listed, matched
 from tvb_ext_rhythms.io._content import Matrix, Source, existing, file_bytes, reading
 from tvb_ext_rhythms.io._labels import fitted, given_centres, given_regions, look_up
 from tvb_ext_rhythms.io._lists import read_values
@@ -146,7 +146,7 @@ def read_connectivity(
         with reading(centres if _is_path(centres) else "centres"):
             names, source.per_region["centres"] = _placed(centres, names, decimal)
         order = order if set(order) == set(names) else names
-    tracts = source.lengths if lengths is None else _lengths(lengths, len(names), decimal)
+    tracts = source.lengths if lengths is None else _lengths(lengths, names, decimal)
     with reading(path):
         rule = _triangle_rule(source, tracts, triangle)
         weights = _mirrored(source.matrix.values, rule)
@@ -251,18 +251,20 @@ def _placed(
     return names, positions
 
 
-def _lengths(lengths: Any, n: int, decimal: str | None) -> Matrix:
+def _lengths(lengths: Any, names: list[str], decimal: str | None) -> Matrix:
     if _is_path(lengths):
         return _read(lengths, "lengths", None, None, decimal).matrix
     values = finite_array("lengths", lengths)
     if values.ndim == 0:
-        return Matrix(np.full((n, n), values))
+        return Matrix(np.full((len(names), len(names)), values))
     if values.ndim != 2 or len(values) != values.shape[1]:
         raise ValueError(f"lengths must be a square matrix, got shape {values.shape}.")
     if hasattr(lengths, "coords") and lengths.dims[0] in lengths.coords:
         own = [str(label) for label in lengths[lengths.dims[0]].values]
         if own != check_labels(None, len(own), "regions"):
             return Matrix(in_order("lengths", lengths, own), own)
+    if frame_labels(lengths):
+        values = finite_array("lengths", matched(lengths, names))
     return Matrix(values)
 
 
