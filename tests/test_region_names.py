@@ -93,3 +93,8 @@ def test_a_suggestion_is_never_another_site():
     assert suggestion("01", TEN_TWENTY) == "Did you mean 'O1'?"
     assert suggestion("T5", TEN_TWENTY) == "Did you mean 'P7'?"
     assert suggestion("a11", ["a1", "a2", "C1"]).startswith("Did you mean 'a1'")  # parameters
+
+
+def test_a_side_that_is_spelled_out_and_joined_to_the_name():
+    labels = ["LeftThalamusProper", "RightThalamusProper", "rightVentralDC", "Lingual"]
+    assert [region_names.side(label) for label in labels] == [-1, 1, 1, 0]

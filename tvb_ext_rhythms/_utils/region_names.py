@@ -182,7 +182,7 @@ def side(label: str) -> int:
     """Return `stated_side`, or else the side that is joined to a name, as in "lM1" or "Rthal"."""
     squashed = _squashed(label)
     known = DESIKAN_KILLIANY.get(squashed) or _WHOLE_DEEP.get(squashed)
-    joined = re.match("[lr](?=[A-Z])|[LR](?=thal|hippo|amyg|accumb)", label)
+    joined = re.match("(l|r|[Ll]eft|[Rr]ight)(?=[A-Z])|[LR](?=thal|hippo|amyg|accumb)", label)
     return stated_side(label) or _SIGNS.get((known or (joined[0] if joined else " "))[0].lower(), 0)
 
 
