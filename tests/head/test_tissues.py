@@ -12,7 +12,15 @@ from hypothesis import strategies as st
 from numpy.polynomial import legendre
 from scipy import sparse
 
-from tvb_ext_rhythms.head import Head, Montage, _segmentation, _tissues, _volume, find_montage
+from tvb_ext_rhythms.head import (
+    Head,
+    Montage,
+    _segmentation,
+    _tissues,
+    _volume,
+    find_montage,
+    fsaverage,
+)
 from tvb_ext_rhythms.head._mesh import Mesh, unit
 from tvb_ext_rhythms.head._template import icosphere
 from tvb_ext_rhythms.head._tissue_files import read_tissues
@@ -223,6 +231,14 @@ def test_a_solution_that_fails_is_not_used(small, monkeypatch):
     monkeypatch.setattr(_volume, "_MOST_ITERATIONS", 2)
     with pytest.raises(RuntimeError, match="did not converge"):
         small.field(Montage({"front": 1, "top": -0.3, "side": -0.7}))
+
+
+def test_a_segmentation_keeps_the_conductivities_that_were_set(small_head, small_file):
+    first = small_head.with_tissues(small_file, {"skull": 0.016})
+    found = first.with_tissues(small_file, {"csf": 1.5})._tissues.conductivities
+    assert found == _tissues.CONDUCTIVITIES | {"skull": 0.016, "csf": 1.5}
+    shells = fsaverage(tissues=3, conductivities={"skull": 0.016})
+    assert shells._tissue_conductivities() == _tissues.CONDUCTIVITIES | {"skull": 0.016}
 
 
 def test_overlapping_pads_are_refused(small):

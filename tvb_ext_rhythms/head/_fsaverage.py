@@ -153,6 +153,9 @@ class Fsaverage(Head):
     def _with_atlas(self, atlas: Atlas) -> Head:
         return Fsaverage(atlas, *self._settings[1:])
 
+    def _tissue_conductivities(self) -> Mapping[str, float]:
+        return super()._tissue_conductivities() or dict(self._settings[2])
+
     def _with_tissues(self, tissues: Tissues) -> Head:
         return Fsaverage(self._settings[0], tissues, self._settings[2])
 

@@ -43,7 +43,7 @@ from tvb_ext_rhythms.head._mesh import Floats, Indices
 from tvb_ext_rhythms.head._mne_models import Hemispheres
 from tvb_ext_rhythms.head._montage import Montage, Size, find_electrode, find_electrodes
 from tvb_ext_rhythms.head._placement import coil_field
-from tvb_ext_rhythms.head._tissues import Tissues, own_tissues
+from tvb_ext_rhythms.head._tissues import Tissues, checked_tissue_conductivities, own_tissues
 
 Surface = tuple[ArrayLike, ArrayLike]
 
@@ -189,7 +189,8 @@ class Head:
             One NIfTI volume of SimNIBS's labels, or SPM's probability maps c1 to c5. They are in
             the frame of `vertices`, or in MNI space for the template heads.
         conductivities : dict, optional
-            Values (S/m) for any of "scalp", "skull", "csf", "grey" and "white".
+            Values (S/m) for any of "scalp", "skull", "csf", "grey" and "white". The others stay
+            as in this head's tissues or as given to `fsaverage`, and are otherwise Merlet's.
 
         Returns
         -------
@@ -200,7 +201,8 @@ class Head:
                 "A head made from a Forward has no scalp to lay pads on. Use Head.from_surfaces."
             )
         in_mni = _template.is_around(shells)
-        return self._with_tissues(own_tissues(shells, files, conductivities, in_mni=in_mni))
+        sigma = checked_tissue_conductivities(conductivities, self._tissue_conductivities())
+        return self._with_tissues(own_tissues(shells, files, sigma, in_mni=in_mni))
 
     def centres(self, connectivity: Network | None = None) -> xr.DataArray:
         """Return the centre (mm) of each region, in the frame of `vertices`.
@@ -474,6 +476,9 @@ class Head:
         other = copy.copy(self)
         other._atlases, other._sums = [atlas], {}
         return other
+
+    def _tissue_conductivities(self) -> Mapping[str, float] | None:
+        return None if self._tissues is None else self._tissues.conductivities
 
     def _with_tissues(self, tissues: Tissues) -> "Head":
         other = copy.copy(self)

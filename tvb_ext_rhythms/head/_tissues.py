@@ -29,14 +29,16 @@ _VERSION = 1  # of the cached labels and fields
 _last_volume: dict[str, Volume] = {}
 
 
-def checked_tissue_conductivities(conductivities: Mapping[str, float] | None) -> dict[str, float]:
-    """Return the conductivity (S/m) of each tissue, with Merlet's for those not given."""
+def checked_tissue_conductivities(
+    conductivities: Mapping[str, float] | None, others: Mapping[str, float] | None = None
+) -> dict[str, float]:
+    """Return the conductivity (S/m) of each tissue: as given, as in `others`, or Merlet's."""
     if conductivities is not None and not isinstance(conductivities, Mapping):
         raise TypeError(
             "conductivities must be a dict by tissue, in S/m, such as {'skull': 0.01}, "
             f"got {conductivities!r}."
         )
-    checked = dict(CONDUCTIVITIES)
+    checked = dict(others or CONDUCTIVITIES)
     for name, value in (conductivities or {}).items():
         tissue = _SPELLINGS.get(str(name).lower(), str(name).lower())
         check_option("tissue", tissue, CONDUCTIVITIES)
