@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from tvb.simulator import coupling, monitors
 
-from tvb_ext_rhythms import connectome, explore, presets, simulate
+from tvb_ext_rhythms import connectome, explore, head, presets, simulate
 from tvb_ext_rhythms.explore import Goal, Regional
 from tvb_ext_rhythms.explore._fit import leakage
 from tvb_ext_rhythms.explore._fit.space import Space
@@ -120,3 +120,19 @@ def test_theory_predicts_what_a_simulation_observes(name, tolerance):
     if name == "log, each":
         predicted, observed = np.log(predicted), np.log(observed)
     assert_allclose(observed, predicted, atol=tolerance)
+
+
+def test_theory_sees_through_a_sensor_monitor_and_its_noise():
+    def build(background, seed):
+        eeg = head.ScalpEEG(period=4.0, moment_density=100, background=background)
+        settings = {"drivers": np.ones(76, dtype=bool), "g": 0, "eta_driver": 0.005}
+        return presets.cabrera_2023("tvb76", p_driver=0.08, monitors=eeg, seed=seed, **settings)
+
+    ts = simulate(build(0.004, seed=1), 60_000, 1000)
+    aim = Goal.spectrum(ts, (4, 24), by="channel", gain="none", segment=250, held_out=False)._aim
+    space = Space.of({"background": (0.002, 0.01)}, build(0.004, 0).connectivity)
+    theory = Theory(build, space, [aim], np.ones(1), None)
+    true, off, further = (Candidate(theory, np.array([x])) for x in (0.25, 0.5, 0.50001))
+    assert_allclose(true.observed[0], aim.target, rtol=0.25)
+    assert true.score > off.score
+    assert_allclose(off.slopes(), (further.score - off.score) / 1e-5, rtol=1e-3)

@@ -127,7 +127,7 @@ class SpectrumAim(Aim):
     ) -> tuple[Array, Callable[[Array], Array]]:
         rows = self._rows(channels)
         # Welch's method removes each segment's mean.
-        taps = _HANN[:, None, None] * (frequencies > _LOWEST).reshape(len(_HANN), -1, 1)
+        taps = _HANN[:, None, None] * (frequencies > 500 / self.segment).reshape(len(_HANN), -1, 1)
         power = cross.diagonal(axis1=1, axis2=2).real.reshape(len(_HANN), len(self._hz), -1)
 
         def back(by_observed: Array) -> Array:
