@@ -193,6 +193,7 @@ VIEWS = {
         working=(*_WIRED, *_WIRED_SINCE, "_compiled", "_warned"), added=(*_WIRED_SINCE, "_compiled")
     ),
     "Wiring": View(added=("edges", "_history", "_stream"), as_in_0_1=_wiring_of_0_1),
+    "BlockMonitor": View(working=("_n_configurations",), added=("_n_configurations",)),
     "Ring": _HISTORY,
     "BaseHistory": _HISTORY,
     "Head": View(working=("_sums",), added=("_meg",)),  # nothing in 0.1 could read the MEG

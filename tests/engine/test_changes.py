@@ -1,7 +1,10 @@
 """Every change to a Simulator takes effect, alike in both engines, or is refused."""
 
+import array
 import contextlib
+import dataclasses
 import pickle
+import sys
 import types
 
 import numpy as np
@@ -21,7 +24,7 @@ from tvb_ext_rhythms import FastSimulator, connectome, head, presets, simulate
 from tvb_ext_rhythms.models import Parameter
 from tvb_ext_rhythms.monitors import BandPower, BlockMonitor, StimulusLocked
 from tvb_ext_rhythms.noise import WhiteNoise
-from tvb_ext_rhythms.stimuli import Sine, Stimulus
+from tvb_ext_rhythms.stimuli import Pulses, Sine, Stimulus, Triggered
 
 
 class Tunable(Leaky):
@@ -334,3 +337,58 @@ def test_a_dense_coupling_takes_a_parameter_for_each_region(engine):
     dense = coupling.Sigmoidal(cmin=levels, cmax=levels)
     sim = build(engine, Leaky(rate=1), random_network(4), coupling=dense)
     assert_allclose(trace(sim, 1).ravel(), levels)
+
+
+@pytest.mark.parametrize("between_runs", [False, True])
+@pytest.mark.parametrize("where", ["nested module", "imported as it runs", "slots", "opaque"])
+def test_settings_are_found_in_modules_and_in_objects_without_a_dict(
+    where, between_runs, monkeypatch
+):
+    project, config = types.ModuleType("project"), types.ModuleType("my_config")
+    project.config, config.GAIN = config, 1.0
+    monkeypatch.setitem(sys.modules, "my_config", config)
+    slots = dataclasses.make_dataclass("Slots", ["GAIN"], slots=True)(1.0)
+    opaque = array.array("d", [1.0])
+
+    def imported():
+        import my_config
+
+        return my_config.GAIN
+
+    read, change = {
+        "nested module": (lambda: project.config.GAIN, lambda: setattr(config, "GAIN", 2.0)),
+        "imported as it runs": (imported, lambda: setattr(config, "GAIN", 2.0)),
+        "slots": (lambda: slots.GAIN, lambda: setattr(slots, "GAIN", 2.0)),
+        "opaque": (lambda: opaque[0], lambda: opaque.__setitem__(0, 2.0)),
+    }[where]
+
+    class Reading(Leaky):
+        def equations(self, x, inputs):
+            return (read() - x.u,)
+
+    sim, found = build(FastSimulator, Reading(), unconnected(1)), []
+    for n_steps in (2, 2) if between_runs else (4,):
+        for ((time, sample),) in sim(n_steps=n_steps):
+            found.append(sample.item())
+            if time == 2:
+                change()
+    assert found == [1, 1, 2, 2]
+
+
+@pytest.mark.filterwarnings("ignore:The monitor Counting is called from Python")
+def test_what_a_run_leaves_on_a_monitor_does_not_pass_for_configuring_it():
+    class Counting(monitors.SubSample):
+        def sample(self, step, state):
+            self.count = step
+            return super().sample(step, state)
+
+    stimulus = Stimulus(Sine() + Triggered(Pulses(), "n0", 0.1, onset=50))
+    for monitor, setting, value in [
+        (Counting(period=2.0), "period", 4.0),
+        (StimulusLocked(window=(-5, 5)), "window", np.array([-5.0, 9])),
+    ]:
+        sim = build(FastSimulator, Leaky(), unconnected(1), monitors=[monitor], stimulus=stimulus)
+        simulate(sim, 250)
+        setattr(monitor, setting, value)
+        with pytest.raises(RuntimeError, match=f"The {setting} of the monitor"):
+            simulate(sim, 250)

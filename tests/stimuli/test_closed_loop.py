@@ -236,3 +236,11 @@ def test_a_loop_has_no_values_outside_our_models():
         simulate(
             build(Simulator, stock_models.Linear(), unconnected(2), dt=0.05, stimulus=stimulus), 1
         )
+
+
+def test_a_new_threshold_is_no_crossing():
+    loop = Triggered(Pulses(), "n0", 5)
+    sim = build(FastSimulator, Speaker(spoken=[1.0, 0]), unconnected(2), stimulus=Stimulus(loop, 1))
+    simulate(sim, 10)
+    loop.threshold = 0.5
+    assert len(triggers(simulate(sim, 10))) == 0

@@ -167,3 +167,25 @@ def test_other_mistakes_are_named():
     coupling = LinearCoupling(a=Sine())
     with pytest.raises(ValueError, match="not on TVB's Linear"):
         simulate(build(Simulator, stock_models.Linear(), unconnected(2), coupling=coupling), 5)
+
+
+@both_engines
+def test_samples_that_last_as_long_as_the_run_serve_its_last_sample(engine):
+    class Shown(Leaky):
+        level = Parameter(1.0, "A level", above=0)
+        recorded_variables = ("shown",)
+
+        def derived(self, x):
+            return {"shown": self.level + x.u}
+
+    sim = build(engine, Shown(level=Sampled([1, 2, 3], 1000)), unconnected(1))
+    assert trace(sim, 3).ravel().tolist() == [2, 3, 3]
+
+
+def test_a_schedule_is_not_lost_or_shared_without_a_word():
+    course = Constant(onset=5)
+    model = Leaky(rate=0.1 + course)
+    twin, course.onset = copy.deepcopy(model), 9
+    assert "onset=5" in repr(twin.rate)
+    with pytest.warns(UserWarning, match="new rate was computed from .* at time 0"):
+        model.rate = model.rate + 0.1

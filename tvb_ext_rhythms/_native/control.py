@@ -35,9 +35,9 @@ _SETTINGS = np.dtype(
 )
 _MEMORY = np.dtype(
     [
-        *((name, np.complex128) for name in ("first", "second", "second_before")),
+        *((name, np.complex128) for name in ("first", "second", "second_before", "signal")),
         *((name, np.float64) for name in ("sample", "centred", "curvature", "power")),
-        *((name, np.float64) for name in ("distance", "output", "fired")),
+        *((name, np.float64) for name in ("output", "fired")),
         *((name, np.int64) for name in ("n_heard", "since_trigger")),
     ]
 )
@@ -142,19 +142,22 @@ def _answer(settings: Any, memory: Any, sample: float, played: Any, step: int) -
     now = ahead = complex(sample, 0.0)
     if settings.high > 0:
         now, frequency = _analytic(settings, memory, sample)
-        ahead = now * cmath.exp(1j * frequency * settings.latency) * settings.turn
+        ahead = now * cmath.exp(1j * frequency * settings.latency)
     active = settings.start <= step < settings.stop
     if settings.rule == _FOLLOW:
         size = abs(ahead)
-        memory.output = ahead.real / size if active and size > 0 else 0.0
+        memory.output = (ahead * settings.turn).real / size if active and size > 0 else 0.0
         return
+    # The signal itself is remembered, so that a new threshold or phase is no crossing.
+    before, memory.signal = memory.signal, ahead if settings.rule == _PHASE else now
     if settings.rule == _PHASE:
-        distance = ahead.imag
+        before, ahead = before * settings.turn, ahead * settings.turn
+        crossed = before.imag < 0 <= ahead.imag
         allowed = ahead.real > 0 and abs(ahead) >= settings.threshold
     else:
-        distance, allowed = settings.sign * (now.real - settings.threshold), True
-    crossed = not is_first and memory.distance < 0 <= distance
-    memory.distance = distance
+        was, is_now = before.real - settings.threshold, now.real - settings.threshold
+        crossed, allowed = settings.sign * was < 0 <= settings.sign * is_now, True
+    crossed &= not is_first
     memory.since_trigger += 1
     allowed &= memory.n_heard > settings.latency + settings.settling
     fires = crossed and allowed and active and memory.since_trigger >= settings.refractory

@@ -62,6 +62,7 @@ class Changes:
         self._contents = list(map(np.ndarray.tobytes, arrays))
 
         self._watch = watch = watch_equations(sim)
+        self._sees_equations = watch.complete
         watch.attributes(sim, _PARTS, follow=False)
         for part in (sim.stimulus, sim.integrator):
             watch.follow(part)
@@ -85,7 +86,8 @@ class Changes:
 
     def take(self) -> dict[str, Array] | None:
         """Return the parameters that have new values, or `None` if more may have changed."""
-        if self._watch.changed() or (self._expiry and time.monotonic() > self._expiry):
+        is_due = self._expiry and time.monotonic() > self._expiry
+        if is_due or not self._sees_equations or self._watch.changed():
             return None
         arrays: list[Any] = list(map(dict.get, self._scopes, self._keys))
         if list(map(type, arrays)) != self._types:

@@ -11,9 +11,15 @@ from tvb.simulator.monitors import ProgressLogger
 from tvb_ext_rhythms._system.network import Edges
 from tvb_ext_rhythms._tvb.parts import network_of
 from tvb_ext_rhythms._utils.watch import is_library
+from tvb_ext_rhythms.monitors.base import BlockMonitor
 
 # What a monitor reads at each sample, and what a run changes on it.
 _LIVE = {"gid", "obsnoise", "title", "tags", "log", "_stock", "_interim_stock", "_state"}
+# What shows that a monitor was configured again: our own count, or what TVB's derive.
+_SIGNS = (
+    *("_n_configurations", "istep", "voi", "_istep", "_period_in_steps", "_ref_vec"),
+    *("spatial_mean", "hemodynamic_response_function"),
+)
 _NOTES = "_monitors"
 _AGAIN = "Call its configure(), which starts again from time 0."
 
@@ -80,15 +86,26 @@ def check_monitors(sim: Any) -> None:
     for monitor in filter(_is_users, sim.monitors):
         settings = _settings(monitor)
         before, derived = notes.get(id(monitor), (None, None))
-        if settings != before and derived == (derived := _derived(monitor)):
-            name = next(name for name in settings if settings[name] != before.get(name))
-            _refuse(f"The {name} of the monitor {type(monitor).__name__}")
+        if settings != before:
+            then, derived = derived, _derived(monitor)
+            for name in [
+                name for name in settings if before and settings[name] != before.get(name)
+            ]:
+                # The running counts of a user's monitor are no sign, where we know of better ones.
+                signs = _SIGNS if _is_librarys(monitor, name) else derived
+                if all(derived.get(sign) == then.get(sign) for sign in signs):
+                    _refuse(f"The {name} of the monitor {type(monitor).__name__}")
         renewed.append((monitor, settings, derived))
     vars(sim.history)[_NOTES] = renewed
 
 
 def _is_users(monitor: Any) -> bool:
     return not hasattr(monitor, "after_step")  # as the one has that counts TVB's steps
+
+
+def _is_librarys(monitor: Any, setting: str) -> bool:
+    known = filter(is_library, type(monitor).__mro__)
+    return isinstance(monitor, BlockMonitor) or any(hasattr(base, setting) for base in known)
 
 
 def _refuse(what: str) -> None:

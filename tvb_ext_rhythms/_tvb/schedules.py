@@ -1,6 +1,7 @@
 """A Simulator's parameters that follow waveforms."""
 
 from collections.abc import Iterator
+from types import MethodType
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,9 @@ def preview(sim: Any, call: range) -> None:
                     f"The waveform of {schedule.name} reaches {waveform.highest_frequency:g} Hz, "
                     f"but the Nyquist frequency of dt {dt:g} ms is {500 / dt:g} Hz. Lower dt."
                 )
-        schedule.levels(np.arange(steps.start, steps.stop, steps.step) * dt, dt)
+        schedule.levels(
+            np.append(np.arange(steps.start, steps.stop, steps.step), call.stop) * dt, dt
+        )
 
 
 def at_time(part: Any, time: float, dt: float) -> Any:
@@ -51,6 +54,9 @@ def at_time(part: Any, time: float, dt: float) -> Any:
     twin = object.__new__(type(part))
     vars(twin).update(vars(part))
     vars(twin).update({name: schedule.at(time, dt) for name, schedule in scheduled.items()})
+    for name, value in vars(part).items():
+        if isinstance(value, MethodType) and value.__self__ is part:
+            vars(twin)[name] = MethodType(value.__func__, twin)
     if isinstance(twin, Model):
         twin.update_derived_parameters()
     return twin

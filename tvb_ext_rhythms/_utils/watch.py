@@ -1,6 +1,7 @@
 """Noticing, within microseconds, that any of many objects has changed."""
 
 import contextlib
+import enum
 import functools
 import itertools
 import logging
@@ -9,6 +10,7 @@ import operator
 import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
+from pathlib import PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -16,7 +18,10 @@ import numpy as np
 
 _OURS = {"tvb_ext_rhythms", "tvb"}
 _LIBRARIES = {*_OURS, "numpy", "scipy", "numba", *sys.stdlib_module_names}
-_UNCHANGING = (str, bytes, numbers.Number, np.generic, np.ufunc, logging.Logger, type(None))
+_UNCHANGING = (
+    *(str, bytes, numbers.Number, type(None), range, slice, enum.Enum, PurePath),
+    *(np.generic, np.ufunc, np.dtype, logging.Logger),
+)
 _MOST_OBJECTS = 2000
 _GREATEST_DEPTH = 40
 _SMALL = 256
@@ -41,6 +46,7 @@ class Watch:
         self._sized: list[Any] = []
         self._views: list[Iterable[Any]] = []
         self._cells: list[Any] = []
+        self._slots: list[tuple[Any, str, None]] = []
         self._arrays: list[Any] = []
         self._buffers: list[memoryview] = []
         self._seen: dict[int, Any] = {}
@@ -110,6 +116,7 @@ class Watch:
             *map(dict.get, self._dicts, self._keys),
             *itertools.chain.from_iterable(self._views),
             *[cell.cell_contents for cell in self._cells],
+            *itertools.starmap(getattr, self._slots),
         ]
         sizes = map(len, self._sized)
         return objects, [len(objects), *sizes, *map(np.ndarray.tobytes, self._arrays)]
@@ -142,7 +149,12 @@ class Watch:
                 self.attributes(value, set(names) - {"gid", "connectivity"})
         elif hasattr(value, "__dict__"):
             self.instance(value)
-        elif not callable(value):
+        elif slots := getattr(kind, "__slots__", None):
+            for name in [slots] if isinstance(slots, str) else slots:
+                self._slots.append((value, name, None))
+                self.follow(getattr(value, name, None))
+            self.follow(kind)
+        elif not (callable(value) or hasattr(kind, "__get__")):
             self.complete = False
 
     def _class(self, cls: type) -> None:
@@ -153,18 +165,30 @@ class Watch:
                     self.follow(value)
 
     def _function(self, function: FunctionType) -> None:
+        names, scope = set(_names(function.__code__)), function.__globals__
         for cell in function.__closure__ or ():
             with contextlib.suppress(ValueError):  # not assigned yet
                 self.follow(cell.cell_contents)
+                self._module(cell.cell_contents, names, visited=set())
                 self._cells.append(cell)
         if _package(function.__globals__.get("__name__")) in _LIBRARIES:
             return
         self._container((function.__defaults__, function.__kwdefaults__))
-        names, scope = set(_names(function.__code__)), function.__globals__
-        self.attributes(scope, names & scope.keys())
-        for module in [scope[name] for name in names & scope.keys()]:
-            if isinstance(module, ModuleType) and _package(module.__name__) not in _LIBRARIES:
-                self.attributes(module, names & vars(module).keys())
+        self._scope(scope, names, visited=set())
+        for name in names & sys.modules.keys():  # what it may import as it runs
+            self._module(sys.modules[name], names, visited=set())
+
+    def _scope(self, scope: dict[str, Any], names: set[str], visited: set[int]) -> None:
+        """Watch those of some globals that code names, and likewise in the user's modules there."""
+        self.attributes(scope, used := names & scope.keys())
+        for name in used:
+            self._module(scope[name], names, visited)
+
+    def _module(self, module: Any, names: set[str], visited: set[int]) -> None:
+        is_users = isinstance(module, ModuleType) and _package(module.__name__) not in _LIBRARIES
+        if is_users and id(module) not in visited:
+            visited.add(id(module))
+            self._scope(vars(module), names, visited)
 
 
 def is_library(cls: type) -> bool:

@@ -1,5 +1,6 @@
 """How a model declares its parameters and state variables."""
 
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -89,6 +90,12 @@ class Parameter(NArray):
             return np.array([check_number(name, value, above=self.above, at_least=self.at_least)])
         if schedule := schedule_of(value):
             value = schedule.values
+        elif isinstance(value, Scheduled):
+            warnings.warn(
+                f"The new {name} was computed from the value that a waveform has at time 0, and is "
+                "fixed. To keep a course in time, do the arithmetic on the waveform itself.",
+                stacklevel=4,
+            )
         if holds_waveform(value):
             values = [value] if isinstance(value, Waveform) else list(value)
             return Scheduled(name, values, self.above, self.at_least)

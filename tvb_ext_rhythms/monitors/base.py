@@ -30,6 +30,8 @@ class BlockMonitor(Monitor):
 
     period = Float(default=1.0, label="Sampling period (ms)", doc="A multiple of dt.")
 
+    _n_configurations = 0  # by which a run tells whether a new setting has taken effect
+
     @abc.abstractmethod
     def reduce(self, first_step: int, block: Block) -> Samples:
         """Return the times (ms) and the samples that fall due in a block.
@@ -48,6 +50,7 @@ class BlockMonitor(Monitor):
         whole_steps("period", check_number("period", self.period, above=0), dt)
         check_number("period", self.period, at_least=dt / 2)
         super().config_for_sim(simulator)
+        self._n_configurations += 1
 
     def due_steps(self, first_step: int, n_steps: int) -> Sequence[int]:
         """Return the steps, among those given, after which a sample is returned."""

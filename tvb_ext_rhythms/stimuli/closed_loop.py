@@ -19,7 +19,11 @@ _MOST_PLAYED_STEPS = 10**7
 
 
 class ClosedLoop(Waveform):
-    """A waveform that listens to a region or a channel, and so has values only within a run."""
+    """A waveform that listens to a region or a channel, and so has values only within a run.
+
+    Its value for a step is decided at the end of the one before. So a setting that is changed
+    between two samples shows one step later than other changes do.
+    """
 
     def __init__(self, source: Regions, band: Band | None, **settings: Any) -> None:
         self.source, self.band = source, band
@@ -84,7 +88,8 @@ class PhaseLocked(ClosedLoop):
     ----------
     source : str | int | list
         A region, several regions to average, or a channel of the EEG or MEG. It listens to the
-        recorded variable, without any sensor noise.
+        first of the model's `variables_of_interest`, or to the one that the channel records, and
+        hears no sensor noise.
     band : str | (float, float)
         The rhythm's name, such as "alpha", or its edges (Hz).
     lag : float

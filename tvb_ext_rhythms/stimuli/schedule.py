@@ -1,5 +1,6 @@
 """Parameters that follow waveforms."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,8 @@ from numpy.typing import NDArray
 from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.checks import check_number
 from tvb_ext_rhythms.stimuli.closed_loop import closed_loops
-from tvb_ext_rhythms.stimuli.combined import levels
+from tvb_ext_rhythms.stimuli.combined import combine, levels, snapped
+from tvb_ext_rhythms.stimuli.sampled import Sampled
 from tvb_ext_rhythms.stimuli.waveforms import Times, Waveform
 
 Array = NDArray[np.float64]
@@ -44,7 +46,9 @@ class Schedule:
 
     def levels(self, times: Times, dt: float) -> Array:
         """Return each waveform over these steps, refusing values that the parameter cannot have."""
-        table = np.array([levels(waveform, times, dt) for waveform in self.waveforms])
+        table = np.array(
+            [combine(w, lambda leaf: _levels(leaf, times, dt)) for w in self.waveforms]
+        )
         above, at_least = self.limits
         for limit, words, beyond in (
             (above, "above", np.less_equal),
@@ -55,7 +59,8 @@ class Schedule:
                 raise ValueError(
                     f"{self.name} must be {words} {limit:g}, but its waveform is "
                     f"{table[:, step].min():g} at {times[step]:.10g} ms. A waveform is 0 before "
-                    "its onset, so add it to the usual value: 20 + 5 * Constant(onset=1000)."
+                    "its onset and after its end, so add it to the usual value, as in "
+                    "20 + 5 * Constant(onset=1000)."
                 )
         return table
 
@@ -84,7 +89,8 @@ class Scheduled(np.ndarray):
         return array
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return array[()] if return_scalar or not array.ndim else np.asarray(array)
+        # An array keeps the type, so that a parameter can warn of the schedule that it has lost.
+        return array[()] if return_scalar or not array.ndim else array.view(Scheduled)
 
     def __reduce__(self) -> Any:
         if (schedule := self.schedule) is None:
@@ -93,12 +99,21 @@ class Scheduled(np.ndarray):
 
     def __deepcopy__(self, memo: Any) -> Any:
         maker, arguments = self.__reduce__()
-        return maker(*arguments)
+        return maker(*copy.deepcopy(arguments, memo))
 
     def __repr__(self) -> str:
         return repr(np.asarray(self) if self.schedule is None else self.schedule)
 
     __str__ = __repr__
+
+
+def _levels(waveform: Waveform, times: Times, dt: float) -> Array:
+    """Return `levels`, but let samples that last as long as a run also serve its last moment."""
+    values = levels(waveform, times, dt)
+    if isinstance(waveform, Sampled):
+        at_end = snapped((times - waveform.onset - waveform.duration) / dt) == 0
+        return np.where(at_end, waveform.values[-1], values)
+    return values
 
 
 def holds_waveform(value: Any) -> bool:
