@@ -1,5 +1,7 @@
 """A field as a shift of the membrane potential, against closed forms and linear theory."""
 
+import copy
+import json
 import pickle
 
 import numpy as np
@@ -10,7 +12,7 @@ from tvb.simulator import models as stock_models
 from tvb.simulator.integrators import HeunDeterministic
 from tvb.simulator.simulator import Simulator
 
-from tvb_ext_rhythms import FastSimulator, explore, head, models, simulate
+from tvb_ext_rhythms import FastSimulator, explore, head, models, presets, simulate
 from tvb_ext_rhythms.stimuli import Constant, Pulses, Sine, Stimulus
 
 
@@ -46,7 +48,7 @@ def field(waveform, size=1.0):
 @pytest.mark.parametrize("time_constant", [10.0, 25.0])
 def test_the_membrane_charges_and_discharges_exponentially(engine, time_constant):
     model = Follower()
-    model.membrane_time_constant = time_constant
+    model.polarisation_time_constant = time_constant
     stimulus = head.tes_from_field([2.0], Constant(), polarisation=0.2)
     sim = build(engine, model, unconnected(1), stimulus=stimulus)
     decay = np.exp(-np.arange(31) / time_constant)
@@ -133,3 +135,23 @@ def test_what_cannot_be_polarised_is_refused():
         )
     with pytest.raises(TypeError, match="either gain or polarisation"):
         head.tes({"O1": 1, "O2": -1}, Sine(), gain=1.0, polarisation=0.2)
+
+
+def test_the_time_constant_is_a_keyword_that_copies_and_results_keep():
+    stimulus = Stimulus(Sine(), polarises=True)
+    sim = presets.griffiths_2020(polarisation_time_constant=2, stimulus=stimulus, seed=0)
+    ts = simulate(copy.deepcopy(sim).configure(), 5)
+    assert json.loads(ts.tags["parameters"])["polarisation_time_constant"] == 2
+    assert "polarisation_time_constant=2" in repr(models.CTWC(polarisation_time_constant=2))
+
+
+@pytest.mark.parametrize("waveform", [2 * Constant(), 2 + Sine(), (Constant() + Sine()) * 2])
+def test_the_steady_part_of_a_sum_or_product_moves_the_fixed_point(waveform):
+    sim = build(FastSimulator, Leaky(), unconnected(1), stimulus=Stimulus(waveform, amplitude=0.3))
+    assert explore.linearize(sim).state.item() == pytest.approx(0.6)
+
+
+def test_a_gain_is_refused_where_a_sine_could_enter_two_ways():
+    sim = network_of("Wendling", field(Sine()) + Stimulus(Pulses()))
+    with pytest.raises(ValueError, match="Some of the stimulus polarises and some does not"):
+        explore.linearize(sim).gain(10, targets=1)

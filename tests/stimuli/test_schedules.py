@@ -189,3 +189,20 @@ def test_a_schedule_is_not_lost_or_shared_without_a_word():
     assert "onset=5" in repr(twin.rate)
     with pytest.warns(UserWarning, match="new rate was computed from .* at time 0"):
         model.rate = model.rate + 0.1
+
+
+@both_engines
+def test_a_stored_method_follows_the_schedule_and_a_stored_closure_is_refused(engine):
+    class Storing(Leaky):
+        def equations(self, x, inputs):
+            return (self._slope() - x.u,)
+
+        def _rate(self):
+            return self.rate
+
+    model = Storing(rate=1 + Constant(onset=2))
+    model._slope = model._rate
+    assert trace(build(engine, model, unconnected(1)), 4).ravel().tolist() == [1, 1, 2, 2]
+    model._slope = lambda: model.rate
+    with pytest.raises(ValueError, match=r"_slope that Storing stores.*Make it a method"):
+        trace(build(engine, model, unconnected(1)), 4)

@@ -112,7 +112,7 @@ def step_parameters(system: System, plan: Plan) -> dict[Hashable, Array]:
     """Return the value of each parameter of a System's step."""
     dt = np.array([system.scheme.dt])
     values: dict[Hashable, Any] = {**system.parameters, ("step", "dt"): dt}
-    values["step", "charging rate"] = membrane.charging_rate(system.membrane_time_constant, dt)
+    values["step", "charging rate"] = membrane.charging_rate(system.polarisation_time_constant, dt)
     values |= {("clamp", variable): value for variable, value in system.clamps.items()}
     if plan.subtracts:
         edges = system.edges

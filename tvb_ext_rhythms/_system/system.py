@@ -79,7 +79,7 @@ class Term(NamedTuple):
     # ("level", k), ("loop", k), or "+" or "*" followed by more of these.
     expression: tuple[Any, ...]
     polarises: bool = False  # it is a membrane's steady shift (mV), not the model's own stimulus
-    steady: bool = False  # it is a constant that never ends
+    steady: bool = False  # it never changes
 
     def value(self, levels: Any, outputs: Any) -> Any:
         """Return it from the waveforms that are fixed in advance, and the closed loops' outputs."""
@@ -100,6 +100,7 @@ class Stimulus(NamedTuple):
     # It is an input of the equations, or else is added to the derivatives of these variables.
     entry: Literal["equations"] | tuple[int, ...]
     loops: tuple[Loop, ...] = ()
+    resting: tuple[float, ...] = ()  # each term with all that comes and goes switched off
 
 
 class Schedule(NamedTuple):
@@ -139,7 +140,7 @@ class System(NamedTuple):
     edges : Edges
         The network as a run uses it.
     scheme, noise, stimulus, schedules, sampling
-    membrane_time_constant : float
+    polarisation_time_constant : float
         Of the low-pass (ms) through which a stimulus polarises.
     clamps : dict
         The value, or a column of values, at which each clamped variable is held.
@@ -158,7 +159,7 @@ class System(NamedTuple):
     stimulus: Stimulus | None
     schedules: tuple[Schedule, ...]
     sampling: Sampling
-    membrane_time_constant: float
+    polarisation_time_constant: float
     clamps: Mapping[int, Array]
 
     def with_parameters(self, changed: Mapping[Any, Array]) -> "System":

@@ -126,13 +126,13 @@ class Call:
                 f"{type(sim.model).__name__} has a dfun of its own, which would not see its "
                 "parameters follow waveforms. Write it in `equations` alone."
             )
-        preview(sim, range(state.step, self._start + len(self._stimulus_steps)))
+        preview(sim, range(state.step, state.step))  # TVB does not tell how far it will go
         self._changes = None
 
     def _charged(self) -> NDArray[np.float64]:
         """Return the membranes' shift at the end of the present step."""
         sim = self._sim
-        rate = membrane.charging_rate(sim.model.membrane_time_constant, sim.integrator.dt)
+        rate = membrane.charging_rate(sim.model.polarisation_time_constant, sim.integrator.dt)
         return np.asarray(membrane.charged(self._past.polarisation[:, None], self._target, rate))
 
     def _at(self, part: Any, step: int) -> Any:

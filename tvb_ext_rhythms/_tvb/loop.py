@@ -8,6 +8,7 @@ from tvb.simulator.monitors import Monitor
 
 from tvb_ext_rhythms._tvb.parts import is_stock
 from tvb_ext_rhythms._tvb.recorders import hand_over_to_tvb
+from tvb_ext_rhythms._tvb.schedules import preview
 from tvb_ext_rhythms._tvb.shapes import shape_state
 from tvb_ext_rhythms._tvb.state import state_of
 from tvb_ext_rhythms._tvb.unfinished import Progress
@@ -48,6 +49,7 @@ class TvbLoop:
         self._sim, self._start, self._must_be_finite = sim, sim.current_step, must_be_finite
         if isinstance(sim.stimulus, Stimulus) and not hasattr(sim, "_rhythms_wiring"):
             sim.stimulus._start_from(sim)
+        preview(sim, range(self._start, call.stop))
         for monitor in sim.monitors:
             hand_over_to_tvb(monitor, self._start)
         self._progress = Progress(state_of(sim))

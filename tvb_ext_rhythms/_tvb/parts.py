@@ -1,6 +1,7 @@
 """Small readings of a Simulator's parts, which the rest of the adapter shares."""
 
 from collections.abc import Iterable
+from types import MethodType
 from typing import Any
 
 import numpy as np
@@ -62,3 +63,12 @@ def state_variables(model: Any) -> tuple[StateVariable, ...]:
         for row in by_mode(model, [name]):
             found.append(StateVariable(row, (low + high) / 2, span, (lowest, highest)))
     return tuple(found)
+
+
+def twin_of(part: Any) -> Any:
+    """Return a shallow copy, whose stored methods are its own. TVB's copies keep only traits."""
+    twin = object.__new__(type(part))
+    for name, value in vars(part).items():
+        is_own_method = isinstance(value, MethodType) and value.__self__ is part
+        vars(twin)[name] = MethodType(value.__func__, twin) if is_own_method else value
+    return twin

@@ -62,7 +62,7 @@ def read_system(sim: Any, tracer: Tracer, edges: Edges, stimulus: Stimulus | Non
         noise=read_noise(sim),
         stimulus=stimulus,
         schedules=read_schedules(sim),
-        membrane_time_constant=getattr(model, "membrane_time_constant", math.inf),
+        polarisation_time_constant=getattr(model, "polarisation_time_constant", math.inf),
         sampling=Sampling(
             signals=tuple(by_mode(model, model.variables_of_interest)),
             spacing=math.gcd(*map(spacing_needed, sim.monitors)) or 1,
@@ -115,7 +115,8 @@ def read_stimulus(sim: Any, call: range | None = None) -> Stimulus | None:
     if drive is not None:
         loops = () if call is None else drive.loops(sim)
         entry = entry if is_stock(model) else "equations"
-        return Stimulus(drive.weights, drive.terms, len(drive.fixed), drive.values, entry, loops)
+        course = drive.terms, len(drive.fixed), drive.values
+        return Stimulus(drive.weights, *course, entry, loops, drive.resting)
     if sim.stimulus is None or call is None:
         return None
     if not is_stock(model):
@@ -125,10 +126,10 @@ def read_stimulus(sim: Any, call: range | None = None) -> Stimulus | None:
         if sim.stimulus.spatial_pattern is None:
             sim._configure_stimuli()
         sim.stimulus.configure_time(np.arange(len(call))[None] * sim.integrator.dt)
-    course = sim.stimulus.temporal_pattern
+    pattern_in_time = sim.stimulus.temporal_pattern
 
     def levels(steps_done: int, n_steps: int) -> Any:
-        return course[:1, steps_done - call.start :][:, :n_steps]
+        return pattern_in_time[:1, steps_done - call.start :][:, :n_steps]
 
     weights = np.broadcast_to(np.ravel(sim.stimulus.spatial_pattern), (1, sim.number_of_nodes))
     return Stimulus(weights.astype(float), (Term(("level", 0)),), 1, levels, entry)

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from types import MethodType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from tvb_ext_rhythms._graph.nodes import Formula, leaves
 from tvb_ext_rhythms._graph.tracing import Assumption, Graph, NotTraceable, Traced, contents
 from tvb_ext_rhythms._graph.twins import Twins
 from tvb_ext_rhythms._system.system import Array
+from tvb_ext_rhythms._tvb.parts import twin_of
 
 _AGREEMENT = 1e-6  # the two do the same arithmetic, unless the code itself works in float32
 
@@ -162,12 +162,9 @@ def inputs_of(values: Sequence[Traced]) -> set[Any]:
 
 
 def copied(part: Any) -> Any:
-    """Return a copy with arrays of its own. TVB's copies keep the traits and lose all else."""
-    twin = object.__new__(type(part))
-    for name, value in vars(part).items():
-        if isinstance(value, MethodType) and value.__self__ is part:
-            value = MethodType(value.__func__, twin)
-        vars(twin)[name] = value.copy() if isinstance(value, np.ndarray) else value
+    """Return a copy with arrays of its own."""
+    twin = twin_of(part)
+    vars(twin).update({k: v.copy() for k, v in vars(part).items() if isinstance(v, np.ndarray)})
     return twin
 
 

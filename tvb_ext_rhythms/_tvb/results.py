@@ -80,6 +80,8 @@ def _provenance(sim: Any) -> dict[str, str]:
         "stimulus": _described(sim.stimulus),
         "engine": type(sim).__name__,
     }
+    if any(term.polarises for term in getattr(sim.stimulus, "terms", ())):
+        settings["polarisation_time_constant"] = float(sim.model.polarisation_time_constant)
     if sim.initial_conditions is not None:
         settings["initial_state"] = _described(sim.initial_conditions[-1])
     tags = {**sim.tags, "parameters": json.dumps(settings), "versions": _versions()}

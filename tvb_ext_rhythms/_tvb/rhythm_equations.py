@@ -10,7 +10,7 @@ from tvb_ext_rhythms._graph.tracing import Graph, NotTraceable, Traced
 from tvb_ext_rhythms._system import dynamics as names
 from tvb_ext_rhythms._system.inputs import Inputs, Value, one_or_several, read_only
 from tvb_ext_rhythms._system.system import Array
-from tvb_ext_rhythms._tvb.parts import coupled_row
+from tvb_ext_rhythms._tvb.parts import coupled_row, twin_of
 from tvb_ext_rhythms._tvb.rehearsal import Examples, Layout, untraceable
 
 
@@ -22,8 +22,7 @@ def trace_rhythm_model(
     Then why they lack the model's derived signals, if they do.
     """
     model, n_regions = sim.model, sim.number_of_nodes
-    twin = object.__new__(type(model))
-    vars(twin).update(vars(model))
+    twin = twin_of(model)
     vars(twin).update({k: graph.parameter(k, values[k]) for k in vars(model) if k in values})
     graph.shape = (n_regions, 1)
     ranges = names.named(names.VARIABLE, (each.range for each in model.variables.values()))

@@ -1,14 +1,14 @@
 """A Simulator's parameters that follow waveforms."""
 
 from collections.abc import Iterator
-from types import MethodType
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 from tvb.simulator.models.base import Model
 
 from tvb_ext_rhythms._system import system
-from tvb_ext_rhythms._tvb.parts import COUPLING
+from tvb_ext_rhythms._tvb.parts import COUPLING, twin_of
 from tvb_ext_rhythms.stimuli.schedule import Schedule, schedule_of
 
 _STEPS_PREVIEWED = 2000
@@ -34,6 +34,7 @@ def preview(sim: Any, call: range) -> None:
     """Refuse a schedule that leaves its parameter's range, mostly before the run gets there."""
     dt, steps = sim.integrator.dt, call[:: len(call) // _STEPS_PREVIEWED + 1]
     for _, schedule in schedules(sim):
+        _check_no_closure(sim.model, schedule)
         for waveform in schedule.waveforms:
             waveform.check()
             if waveform.highest_frequency >= 500 / dt:
@@ -46,17 +47,23 @@ def preview(sim: Any, call: range) -> None:
         )
 
 
+def _check_no_closure(model: Any, schedule: Schedule) -> None:
+    for name, value in vars(model).items():
+        cells = getattr(value, "__closure__", None) or ()
+        if isinstance(value, FunctionType) and any(cell.cell_contents is model for cell in cells):
+            raise ValueError(
+                f"The function {name} that {type(model).__name__} stores would see {schedule.name} "
+                "only as it is at time 0. Make it a method."
+            )
+
+
 def at_time(part: Any, time: float, dt: float) -> Any:
     """Return a model or a coupling with the values that it has over the step from `time` (ms)."""
     scheduled = {k: s for k, value in vars(part).items() if (s := schedule_of(value)) is not None}
     if not scheduled:
         return part
-    twin = object.__new__(type(part))
-    vars(twin).update(vars(part))
+    twin = twin_of(part)
     vars(twin).update({name: schedule.at(time, dt) for name, schedule in scheduled.items()})
-    for name, value in vars(part).items():
-        if isinstance(value, MethodType) and value.__self__ is part:
-            vars(twin)[name] = MethodType(value.__func__, twin)
     if isinstance(twin, Model):
         twin.update_derived_parameters()
     return twin

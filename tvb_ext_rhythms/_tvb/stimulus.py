@@ -12,7 +12,14 @@ from tvb_ext_rhythms._system.system import Array, Loop, Term
 from tvb_ext_rhythms._tvb.closed_loop import read_loop
 from tvb_ext_rhythms._utils.checks import per_region
 from tvb_ext_rhythms.stimuli.closed_loop import ClosedLoop, closed_loops
-from tvb_ext_rhythms.stimuli.combined import Combination, Sum, check_nyquist, levels
+from tvb_ext_rhythms.stimuli.combined import (
+    Combination,
+    Sum,
+    check_nyquist,
+    combine,
+    leaves,
+    levels,
+)
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
 from tvb_ext_rhythms.stimuli.waveforms import Constant, Waveform
 
@@ -24,6 +31,8 @@ class Drive:
     ----------
     weights : array, shape (n_terms, n_nodes)
     terms : tuple of Term
+    resting : tuple of float
+        Each term with all but its numbers and endless constants switched off.
     fixed : list of Waveform or float
         The parts of the terms that are fixed in advance, which `values` evaluates.
     """
@@ -35,9 +44,10 @@ class Drive:
         self.fixed: list[Any] = []
         self._closed = closed_loops(waveforms)
         self.terms = tuple(
-            Term(self._expression(w), polarises, type(w) is Constant and w.duration == math.inf)
+            Term(self._expression(w), polarises, all(map(_is_endless, leaves(w))))
             for w, polarises in zip(waveforms, polarising, strict=True)
         )
+        self.resting = tuple(combine(w, lambda leaf: float(_is_endless(leaf))) for w in waveforms)
 
     @property
     def inputs(self) -> set[str]:
@@ -70,6 +80,10 @@ class Drive:
             return "+" if isinstance(part, Sum) else "*", *map(self._expression, part.parts)
         self.fixed.append(part)
         return "level", len(self.fixed) - 1
+
+
+def _is_endless(waveform: Waveform) -> bool:
+    return type(waveform) is Constant and waveform.duration == math.inf
 
 
 def resolve_drive(sim: Any) -> Drive | None:

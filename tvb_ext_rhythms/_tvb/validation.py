@@ -40,7 +40,7 @@ def check_settings(sim: Any) -> None:
     sizes = (1, sim.connectivity.number_of_regions, sim.number_of_nodes)
     for name in sim.model.parameter_names:
         _check_size(name, getattr(sim.model, name), sizes)
-    check_number("membrane_time_constant", sim.model.membrane_time_constant, above=0)
+    check_number("polarisation_time_constant", sim.model.polarisation_time_constant, above=0)
     _check_coupling(sim.coupling, type(sim.model).__name__, sizes)
     if hasattr(sim.integrator, "noise"):
         _check_noise(sim.integrator.noise.nsig, sim.model.nvar, sizes)

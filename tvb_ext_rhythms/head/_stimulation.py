@@ -52,7 +52,7 @@ def tes(
     polarisation : float, optional
         In place of `gain`: the steady shift of the excitatory cells' membrane potential, in mV per
         V/m, which means the same on every model. It acts through a low-pass with the model's
-        `membrane_time_constant`, 10 ms.
+        `polarisation_time_constant`, 10 ms.
     head : Head, optional
         The default is `head_for(connectivity)`.
 

@@ -1,6 +1,7 @@
 """The base of every model here: equations written once, for TVB's loop and the compiled one."""
 
 import abc
+import copy
 import functools
 from collections import namedtuple
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,6 +17,8 @@ from tvb_ext_rhythms._utils.display import html_table
 from tvb_ext_rhythms.models.inputs import Inputs, Value
 from tvb_ext_rhythms.models.traits import Parameter, Variable
 from tvb_ext_rhythms.stimuli.schedule import schedule_of
+
+_MEMBRANE = "polarisation_time_constant"
 
 
 class RhythmModel(WiredModel):
@@ -42,8 +45,8 @@ class RhythmModel(WiredModel):
         The unit of `Inputs.stimulus`, through which this package's waveforms enter.
     derived_units : dict of str to str
         The units of the signals in `derived`.
-    membrane_time_constant : float
-        Of the low-pass (ms) between a field and `Inputs.polarisation`. It can be set on a model.
+    polarisation_time_constant : float
+        Of the low-pass (ms) between a field and `Inputs.polarisation`. It is also a keyword.
     """
 
     variables: Mapping[str, Variable] = {}
@@ -52,7 +55,7 @@ class RhythmModel(WiredModel):
     stimulated_variable: str = ""
     stimulus_unit: str = ""
     derived_units: Mapping[str, str] = {}
-    membrane_time_constant: float = 10.0
+    polarisation_time_constant: float = 10.0
 
     variables_of_interest = List(
         of=str, label="Variables watched by monitors", doc="State variables or derived signals."
@@ -63,6 +66,8 @@ class RhythmModel(WiredModel):
     _configuring = False
 
     def __init__(self, **parameters: Any) -> None:
+        if _MEMBRANE in parameters:  # no trait, since old projects lack it
+            self.polarisation_time_constant = parameters.pop(_MEMBRANE)
         for name in parameters:
             if name not in type(self).declarative_attrs:
                 raise TypeError(self._no_such_parameter(name))
@@ -125,6 +130,13 @@ class RhythmModel(WiredModel):
             raise AttributeError(self._no_such_parameter(name))
         super().__setattr__(name, value)
 
+    def __deepcopy__(self, memo: Any) -> Any:
+        twin = super().__deepcopy__(memo)  # which takes the traits alone, and shares their arrays
+        for name, value in vars(self).items():
+            if name == _MEMBRANE or schedule_of(value):
+                setattr(twin, name, copy.deepcopy(value, memo))
+        return twin
+
     def _repr_html_(self) -> str:
         rows = []
         for name in self.parameter_names:
@@ -143,6 +155,7 @@ class RhythmModel(WiredModel):
             and not schedule_of(value)
         ]
         changed += [f"{name} in time" for name, value in vars(self).items() if schedule_of(value)]
+        changed += [f"{name}={value}" for name, value in vars(self).items() if name == _MEMBRANE]
         return f"<{type(self).__name__} | {', '.join(changed) or 'default parameters'}>"
 
     def _lay_out(self) -> None:

@@ -102,7 +102,7 @@ def with_parameters(
 ) -> M:
     """Set a model's parameters, given by label or not. `own` names the preset's other arguments."""
     labels = list(connectivity.region_labels)
-    traits = type(model).declarative_attrs
+    traits = (*type(model).declarative_attrs, "polarisation_time_constant")
     for name, value in parameters.items():
         if name not in traits:
             known = [*traits, *own, *_COMMON_ARGUMENTS]

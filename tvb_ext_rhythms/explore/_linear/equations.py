@@ -44,7 +44,8 @@ class Equations:
         The copy from which the System is read, whose parameters can be set.
     """
 
-    polarisation, polarises = np.zeros(1), False  # for a pickle of version 0.1
+    polarisation = np.zeros(1)  # these two for a pickle of version 0.1
+    polarises: bool | None = False
     _held: Array | None = None
 
     def __init__(self, sim: Simulator, time: float | None = None) -> None:
@@ -301,23 +302,23 @@ def _formulas_of(dynamics: Dynamics) -> dict[Any, Formula]:
     return {}
 
 
-def _at_rest(system: System) -> tuple[Array, Array, Array, bool]:
+def _at_rest(system: System) -> tuple[Array, Array, Array, bool | None]:
     """Return the stimulus and the polarisation that endless constants give.
 
-    Then where each of the other terms is aimed, and whether those polarise.
+    Then where each of the other terms is aimed, and whether those polarise: `None` if only some do.
     """
     n_regions = system.edges.n_regions
     if system.stimulus is None:
         return np.zeros(n_regions), np.zeros(n_regions), np.ones((1, n_regions)), False
     weights, terms = system.stimulus.weights, system.stimulus.terms
     endless, polarises = np.array([(term.steady, term.polarises) for term in terms]).T
-    stimulus, polarisation = (
-        weights[endless & route].sum(axis=0) for route in (~polarises, polarises)
-    )
+    resting = np.array(system.stimulus.resting)
+    stimulus, polarisation = ((resting * route) @ weights for route in (~polarises, polarises))
     if endless.all():
         is_field = bool(polarises.all())
         return stimulus, polarisation, (polarisation if is_field else stimulus)[None], is_field
-    return stimulus, polarisation, weights[~endless], bool(polarises[~endless].all())
+    routes = set(polarises[~endless].tolist())
+    return stimulus, polarisation, weights[~endless], routes.pop() if len(routes) == 1 else None
 
 
 def _not_differentiable(what: str, reason: object) -> TypeError:

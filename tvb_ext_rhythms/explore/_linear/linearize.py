@@ -332,7 +332,7 @@ class Linearization:
         if not self._equations.polarises:
             return self._by_stimulus
         jacobian, s = self._stepped if stepped else self._jacobian, 2j * np.pi * frequency / 1000
-        shift = membrane.response(s, self._equations.system.membrane_time_constant, jacobian.dt)
+        shift = membrane.response(s, self._equations.system.polarisation_time_constant, jacobian.dt)
         return self._by_polarisation @ np.array([shift, shift * jacobian.derivative(s)])
 
     @functools.cached_property
@@ -341,6 +341,11 @@ class Linearization:
 
     def _pattern(self, targets: RegionValues | None) -> Array:
         equations = self._equations
+        if equations.polarises is None:
+            raise ValueError(
+                "Some of the stimulus polarises and some does not, so a sine could enter either "
+                "way. Linearise with only the part whose gain you want."
+            )
         route = "polarisation" if equations.polarises else "stimulus"
         if not (self._by_polarisation if equations.polarises else self._by_stimulus).any():
             raise ValueError(
