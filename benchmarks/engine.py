@@ -16,8 +16,12 @@ from measure import median_times, verdict
 from threadpoolctl import threadpool_limits
 
 from tvb_ext_rhythms import FastSimulator, connectome, datasets, models, presets, simulate
-from tvb_ext_rhythms.datasets.downloads import fetch
 from tvb_ext_rhythms.noise import WhiteNoise
+
+try:
+    from tvb_ext_rhythms.datasets.downloads import fetch
+except ModuleNotFoundError:  # release.py runs these workloads on the release too
+    from tvb_ext_rhythms.datasets._fetch import fetch
 
 
 def dense_jansen_rit(scheme, noise=1.0):

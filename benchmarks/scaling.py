@@ -18,7 +18,7 @@ import numpy as np
 from measure import median_times, verdict
 
 import tvb_ext_rhythms
-from tvb_ext_rhythms import connectome, presets, simulate
+from tvb_ext_rhythms import analysis, connectome, explore, io, presets, simulate
 
 DT = 0.1
 START = """
@@ -101,6 +101,32 @@ def threads():
     return met
 
 
+def cost(function):
+    """Return the CPU time (s) and the peak of new memory (MB) of one call."""
+    tracemalloc.start()
+    began = time.process_time()
+    function()
+    taken, peak = time.process_time() - began, tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return taken, peak / 1e6
+
+
+def analyses():
+    """Print what the two analyses that grow fastest cost. They have no target."""
+    explore.linearize(random_network(4, 1))
+    for n_regions in (100, 1000):
+        sim = random_network(n_regions, 0.1)
+        taken, peak = cost(lambda sim=sim: explore.linearize(sim).eigenvalues)
+        print(f"linearize with eigenvalues, {n_regions} regions: {taken:.1f} s, {peak:.0f} MB")
+    data = np.random.default_rng(0).normal(size=(7000, 16))
+    data[4000:] *= 5
+    evoked = io.as_time_series(data, 10_000, labels=[f"c{k}" for k in range(16)], start=-400)
+    analysis.pcist(evoked)
+    taken, peak = cost(lambda: analysis.pcist(evoked))
+    print(f"pcist of 16 components at 10 kHz: {taken:.1f} s, {peak:.0f} MB")
+    return True
+
+
 def start():
     """Time new processes on a copy of the package where nothing can be cached beside the source."""
     met = True
@@ -125,5 +151,5 @@ def start():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (size, memory, threads, start)}
+    parts = {part.__name__: part for part in (size, memory, threads, analyses, start)}
     sys.exit(int(not all([parts[name]() for name in sys.argv[1:] or parts])))  # noqa: C419
