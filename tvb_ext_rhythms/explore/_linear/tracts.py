@@ -39,7 +39,7 @@ class Tracts:
 
     def __call__(self, memories: Array) -> Array:
         """Return the sums (region, case) from memories of shape (region, number, case)."""
-        total = np.zeros(memories.shape[::2])
+        total: Array = np.zeros((len(memories), memories.shape[2]))
         for sources, taps, to_targets in self._bundles:
             total += to_targets @ (taps @ memories[sources]).reshape(-1, total.shape[1])
         return total
