@@ -28,6 +28,7 @@ _LEFT_ALONE = {"numpy", "scipy", "numba", "numexpr", *sys.stdlib_module_names}
 _ARCS = {f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")}
 _NUMPYS_NAMES = {**_ARCS, "pow": "power", "fabs": "absolute"}
 _FILLS: dict[Any, float] = {np.zeros: 0.0, np.ones: 1.0, np.empty: np.nan}
+_CONTAINERS = (list, dict, set, deque)
 _CONVERSIONS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray)
 
 
@@ -40,7 +41,7 @@ class Twins:
 
     def __call__(self, value: Any) -> Any:
         """Return the twin of a value, which for most is the value itself."""
-        if isinstance(value, int | float | str | tuple | Symbolic | Twin | None):
+        if isinstance(value, int | float | str | Symbolic | Twin | None):
             return value
         if id(value) not in self._known:
             self._known[id(value)] = value, self._made(value)
@@ -54,10 +55,10 @@ class Twins:
     def written(self) -> dict[tuple[int, Any], Any]:
         """Return all that the code has stored on objects or in containers, as it is now."""
         found: dict[tuple[int, Any], Any] = {}
-        for key, (value, twin) in self._known.items():
+        for key, (value, twin) in list(self._known.items()):
             if isinstance(twin, Twin):
                 found |= {(key, name): item for name, item in twin._changes().items()}
-            elif isinstance(value, list | dict | set | deque) and not _same_items(value, twin):
+            elif isinstance(value, _CONTAINERS) and not _same_items(self._copied(value), twin):
                 found[key, None] = twin
         return found
 
@@ -67,8 +68,12 @@ class Twins:
             view = value.view()
             view.flags.writeable = False
             return view
-        if isinstance(value, list | dict | set | deque):
-            return copy.copy(value)
+        if isinstance(value, _CONTAINERS):
+            return self._copied(value)
+        if isinstance(value, tuple):
+            return tuple(map(self, value)) if type(value) is tuple else value
+        if isinstance(value, Iterator):
+            raise NotTraceable("the equations take their values from an iterator")
         if isinstance(value, np.random.RandomState | np.random.Generator) or (
             isinstance(value, ModuleType) and value.__name__ in ("random", "numpy.random")
         ):
@@ -98,6 +103,14 @@ class Twins:
         if isinstance(value, ModuleType) or (is_users and hasattr(value, "__dict__")):
             return Twin(self, value, {})
         return value
+
+    def _copied(self, container: Any) -> Any:
+        """Return a container of the same kind that holds the twins of its items."""
+        twin = copy.copy(container)
+        if not isinstance(container, set):
+            for key in container if isinstance(container, dict) else range(len(container)):
+                twin[key] = self(container[key])
+        return twin
 
     def _deferred(self, function: FunctionType) -> Any:
         """Return a function that makes the twin at its first call, since it may call itself."""
@@ -191,9 +204,18 @@ def _globals_read(code: CodeType) -> frozenset[str]:
         is_outer = instruction.opname == "STORE_DEREF" and instruction.argval in code.co_freevars
         if instruction.opname == "STORE_GLOBAL" or is_outer:
             raise NotTraceable(f"{inner.co_name} keeps {instruction.argval} from call to call")
+        if _may_draw(inner, instruction):
+            raise NotTraceable("the equations draw random numbers")
         if instruction.opname == "LOAD_GLOBAL":
             names.add(instruction.argval)
     return frozenset(names)
+
+
+def _may_draw(code: CodeType, instruction: dis.Instruction) -> bool:
+    """Notice SciPy's distributions and imports within a function, neither of which has a twin."""
+    if instruction.opname == "IMPORT_NAME":
+        return any("random" in name.split(".") for name in code.co_names)
+    return instruction.opname in ("LOAD_ATTR", "LOAD_METHOD") and instruction.argval == "rvs"
 
 
 def _instructions(code: CodeType) -> Iterator[tuple[CodeType, dis.Instruction]]:

@@ -12,7 +12,7 @@ from tvb_ext_rhythms._graph.nodes import Formula, leaves
 from tvb_ext_rhythms._graph.tracing import Assumption, Graph, NotTraceable, Traced, contents
 from tvb_ext_rhythms._graph.twins import Twins
 from tvb_ext_rhythms._system.system import Array
-from tvb_ext_rhythms._tvb.parts import twin_of
+from tvb_ext_rhythms._tvb.parts import COUPLING, twin_of
 
 _AGREEMENT = 1e-6  # the two do the same arithmetic, unless the code itself works in float32
 
@@ -69,9 +69,11 @@ class Tracing:
 
     def _parameter(self, name: str, array: Array) -> Symbolic:
         graph, value = self._graph, self._values[name]
-        if array.size in (1, self._space.n_regions) and array.size == max(array.shape, default=1):
-            return self._space.parameter(name, value, array.shape)
         whole = Formula(graph.nodes, [graph.parameter(name, value).index])
+        if array.size in (1, self._space.n_regions) and array.size == max(array.shape, default=1):
+            if not name.startswith(COUPLING):  # `self.a[0]` means another thing once `a` is long
+                graph.assumptions.append(Assumption(whole, np.shape, value.shape))
+            return self._space.parameter(name, value, array.shape)
         graph.assumptions.append(Assumption(whole, contents, contents(value)))
         return self._space.lift(np.asarray(array))
 

@@ -13,6 +13,8 @@ from tvb.simulator.simulator import Simulator
 from tvb_ext_rhythms._tvb.contract import COLOURED_NOISE_NAMES
 from tvb_ext_rhythms._tvb.model import WiredModel
 from tvb_ext_rhythms._tvb.parts import is_stock
+from tvb_ext_rhythms._tvb.recorders import reducer_of
+from tvb_ext_rhythms._utils.watch import is_library
 from tvb_ext_rhythms.noise.base import CounterNoise
 from tvb_ext_rhythms.stimuli.closed_loop import closed_loops
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
@@ -73,6 +75,8 @@ def _obstacle_to_stock_model(sim: Any) -> str:
     step = integrator.integrate_with_update if model.has_nonint_vars else integrator.integrate
     if sim.integrate_next_step != step or not _has_its_limits(integrator, model):
         return "the integrator has changed since the Simulator was configured"
+    for monitor in filter(_runs_users_code, sim.monitors):
+        return f"the monitor {_name(monitor)} may read or change the Simulator at any step"
     if stimulus is not None and model.has_nonint_vars:
         return "a model with variables that are not integrated has a stimulus"
     if isinstance(stimulus, Stimulus) and (
@@ -80,6 +84,12 @@ def _obstacle_to_stock_model(sim: Any) -> str:
     ):
         return "closed loops and polarisation need a RhythmModel"
     return ""
+
+
+def _runs_users_code(monitor: Any) -> bool:
+    """Say whether a monitor samples by a user's method, which a compiled run would call late."""
+    is_patched = not vars(monitor).keys().isdisjoint(("record", "sample"))
+    return reducer_of(monitor) is None and (is_patched or not is_library(type(monitor)))
 
 
 def _has_its_limits(integrator: Any, model: Any) -> bool:
