@@ -48,7 +48,8 @@ class Vectorized(Users):
 class Masked(Users):
     def term(self, x):
         result = x.copy()
-        result[x > 0] = np.sin(3 * x[x > 0])
+        with np.errstate(all="ignore"):
+            result[x > 0] = np.sin(3 * x[x > 0])
         return result / len(x)
 
 
@@ -122,6 +123,22 @@ class Remembering(Users):
         return before
 
 
+class Reporting(Users):
+    def term(self, x):
+        self.drive = 2 * x
+        return self.drive
+
+
+class Forgiving(Users):
+    """The two branches agree on the states with which a trace is checked."""
+
+    def term(self, x):
+        try:
+            return x + self.unused * float(x.max())
+        except TypeError:
+            return x
+
+
 class Random(Users):
     def term(self, x):
         return x + np.random.normal()  # noqa: NPY002
@@ -148,6 +165,8 @@ class Reusing(Users):
         (OneRegion, "treats some in a way of their own"),
         (Counting, "keeps something of its own"),
         (Remembering, "gives other values at each call"),
+        (Reporting, "stores drive at each step"),
+        (Forgiving, "has a `try`"),
         (Random, "random numbers"),
         (Clipping, "changes the arguments of its dfun"),
         (Reusing, "one and the same array"),

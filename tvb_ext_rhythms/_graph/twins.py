@@ -12,7 +12,7 @@ import inspect
 import math
 import operator
 import sys
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -200,6 +200,9 @@ def _super(*arguments: Any) -> _Parent:
 @functools.lru_cache(maxsize=256)
 def _globals_read(code: CodeType) -> frozenset[str]:
     names = set()
+    operations = Counter(instruction.opname for _, instruction in _instructions(code))
+    if operations["PUSH_EXC_INFO"] > operations["WITH_EXCEPT_START"]:
+        raise NotTraceable(f"{code.co_name} has a `try`, which may hide what cannot be traced")
     for inner, instruction in _instructions(code):
         is_outer = instruction.opname == "STORE_DEREF" and instruction.argval in code.co_freevars
         if instruction.opname == "STORE_GLOBAL" or is_outer:

@@ -14,6 +14,8 @@ from tvb_ext_rhythms._system.system import Array
 from tvb_ext_rhythms._tvb.parts import by_mode, rows_of, state_variables
 from tvb_ext_rhythms._tvb.rehearsal import Examples, Layout, Tracing, inputs_of, rehearsed
 
+_TVBS_SCRATCH = ("derivative", "output")  # where Kuramoto and EpileptorRestingState put results
+
 
 def trace_stock_model(
     graph: Graph, sim: Any, values: Mapping[str, Array], network: Sequence[Traced]
@@ -72,6 +74,12 @@ def trace_stock_model(
         raise NotTraceable(f"{what} returns one and the same array from every call of its dfun")
     if VARIABLE in inputs_of(after) or inputs_of(signals) - {VARIABLE}:
         raise NotTraceable(f"{what} keeps something of its own from its dfun")
+    for _, name in stages[0].twins.written():
+        if name and not name.startswith("_") and name not in _TVBS_SCRATCH:
+            raise NotTraceable(
+                f"{what} stores {name} at each step, for a script to read (name it _{name} if "
+                "none does)"
+            )
 
     state = [graph.input((VARIABLE, row)) for row in range(whole.n_rows)]
     by_row = dict(zip(integrated, rates, strict=True))
