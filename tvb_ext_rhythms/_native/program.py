@@ -200,7 +200,7 @@ def _cheaper(graph: Graph, operation: str, kind: Any, *operands: Traced) -> Any:
     return None
 
 
-def _scaled(value: Traced, factor: Traced) -> Any:
+def _scaled(value: Traced, factor: Any) -> Any:
     """Return the product, with any fixed factor that the value has already joined to this one."""
     graph = value.graph
     operation, _, arguments, detail = graph.nodes[value.index]

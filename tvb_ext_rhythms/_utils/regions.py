@@ -62,8 +62,7 @@ def names_in(labels: Any) -> list[str]:
     if isinstance(labels, Mapping):
         labels = _names_by_number(labels)
     elif _is_column_of_numbers_by_name(labels):
-        by_name = dict(zip(labels.index, np.ravel(labels), strict=True))
-        labels = _names_by_number(by_name) if len(by_name) == len(labels) else labels.index
+        labels = _names_in_index(labels)
     elif hasattr(labels, "columns"):
         labels = _names_in_frame(labels)
     items = list(labels)
@@ -72,6 +71,11 @@ def names_in(labels: Any) -> list[str]:
     names = [_name(item, position) for position, item in enumerate(items)]
     is_padded = len(set(map(len, names))) == 1  # like MATLAB's arrays of characters
     return [name.rstrip() for name in names] if is_padded else names
+
+
+def _names_in_index(column: Any) -> Any:
+    by_name = dict(zip(column.index, np.ravel(column), strict=True))
+    return _names_by_number(by_name) if len(by_name) == len(column) else column.index
 
 
 def _is_column_of_numbers_by_name(labels: Any) -> bool:
