@@ -106,9 +106,10 @@ def fit_spectrum(
     """
     duration, power = check_number("duration", duration, above=0), as_series(power)
     goal = spectrum_goal(frequencies, power, segment, duration, regions)
-    sim = first_simulator(preset, limits := check_bounds(bounds))
-    discard = checked_discard(sim, duration, discard, [goal.observe])
+    limits = check_bounds(bounds)
     plan = Plan.of(seed, evaluations, repeats, len(limits), store)
+    sim = first_simulator(preset, limits)
+    discard = checked_discard(sim, duration, discard, [goal.observe])
     options = {"store": store, "workers": workers, "client": client}
     result, runs = _fit(goal, preset, limits, plan, duration, discard, progress, options)
 
