@@ -110,11 +110,8 @@ def assert_engines_agree(model, stimulus, watching, integrator, seed=0):
         )
         return simulate(sim, 24)
 
-    with warnings.catch_warnings(record=True) as warned:
-        warnings.simplefilter("always")
+    with warnings.catch_warnings(action="error"):  # none of these falls back
         fast = run(FastSimulator)
-    needs_tvb = "RungeKutta" in integrator or "multiplicative" in integrator
-    assert ["TVB's own" in str(warning.message) for warning in warned] == [True] * needs_tvb
     for name, ours, theirs in zip(["Raw", *watching], fast, run(Simulator), strict=True):
         assert np.isfinite(ours.data).all(), name
         assert_allclose(ours.time, theirs.time, err_msg=name)
@@ -196,6 +193,7 @@ NO_BASELINE = {"erd": "no time before 0"} | dict.fromkeys(
 REFUSALS = {"MNE Epochs": {"dfc": "takes one continuous series"}, "MNE Evoked": {}}
 
 
+@pytest.mark.filterwarnings("ignore:.*the phase is not locked")  # these have no stimulus
 @pytest.mark.parametrize("kind", SERIES)
 def test_each_analysis_takes_each_kind_of_series_or_says_why_not(kind):
     series, refusals = SERIES[kind](), REFUSALS.get(kind, NO_BASELINE)

@@ -4,6 +4,7 @@ import _thread
 import contextlib
 import itertools
 import pickle
+import signal
 import sys
 import threading
 
@@ -110,7 +111,11 @@ def test_an_interrupt_anywhere_leaves_a_whole_step(make, route, monkeypatch):
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_a_real_ctrl_c(threads):
+def test_a_real_ctrl_c(threads, request):
+    # A background job ignores Ctrl-C, and importing dask_jobqueue turns it into an exit.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def make():
         sim = presets.griffiths_2020(seed=0, monitors=monitors.TemporalAverage(period=30.0))
         sim.threads = threads
