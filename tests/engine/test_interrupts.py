@@ -84,6 +84,8 @@ def assert_continues(sim, make):
         assert_array_equal(actual[1], expected[1])
 
 
+# A progress bar that is interrupted while it is being made complains in its destructor.
+@pytest.mark.filterwarnings("ignore:.*tqdm.__del__:pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize(
     ("make", "route"),
     [
