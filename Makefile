@@ -35,7 +35,7 @@ test-slurm: $(VENV)/has-dev
 # One comparison with MNE's own head model is left out: with these versions it takes over 90 s.
 test-oldest: .venv-oldest/has-oldest
 	$(PYTEST_ENV) NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/numba \
-		.venv-oldest/bin/pytest $(PYTEST_ARGS) $(CORE) \
+		.venv-oldest/bin/pytest $(PYTEST_ARGS) $(CORE) $(addprefix --ignore=,$(OLDEST_IGNORES)) \
 		--deselect tests/head/test_bem.py::test_matches_mne_on_an_uneven_head
 
 # The demo from a wheel, in a new environment and with an empty cache, outside this folder.
