@@ -25,6 +25,8 @@ from tvb_ext_rhythms._tvb.unfinished import Progress, Unfinished
 from tvb_ext_rhythms._tvb.validation import check_finite
 from tvb_ext_rhythms.noise.base import CounterNoise
 
+_MOST_PLACES = 64  # a delay that keeps changing would fill any number
+
 
 class Afferent(np.ndarray):
     """The coupling term for one step, carrying the model's other inputs."""
@@ -47,7 +49,7 @@ class Call:
         self._sim = sim = wiring.sim
         self._start = sim.current_step
         self._past, self._sent = Past(sim), SentHistory(wiring.edges, wiring.n_signals)
-        self._now = self._start
+        self._now, self._scheduled = self._start, any(schedules(sim))
         self._past.catch_up(self._find_sent)
         self._sent.fill(self._past.sent, self._start, self._sent.n_time)
         self._progress = Progress(state_of(sim, self._past))
@@ -121,7 +123,9 @@ class Call:
             self._controller.load(state)
         polarises = self._drive is not None and "polarisation" in self._drive.inputs
         self._polarised = polarises or state.polarisation.any()
-        if any(schedules(sim)) and type(sim.model).dfun.__qualname__ != "WiredModel.dfun":
+        self._scheduled = any(schedules(sim))
+        self._places: dict[tuple[str, bytes], Any] = {}  # of delayed variables in the history
+        if self._scheduled and type(sim.model).dfun.__qualname__ != "WiredModel.dfun":
             raise ValueError(
                 f"{type(sim.model).__name__} has a dfun of its own, which would not see its "
                 "parameters follow waveforms. Write it in `equations` alone."
@@ -136,6 +140,8 @@ class Call:
         return np.asarray(membrane.charged(self._past.polarisation[:, None], self._target, rate))
 
     def _at(self, part: Any, step: int) -> Any:
+        if not self._scheduled:
+            return part
         return at_time(part, step * self._sim.integrator.dt, self._sim.integrator.dt)
 
     def _take_up_changes(self, step: int, stimulus: NDArray[np.float64]) -> None:
@@ -171,7 +177,7 @@ class Call:
         return np.array(network, dtype=float)
 
     def _find_sent(self, rows: NDArray[np.intp]) -> None:
-        if len(rows) > 1 and any(schedules(self._sim)):  # then each step has its own parameters
+        if len(rows) > 1 and self._scheduled:  # then each step has its own parameters
             for row in rows:
                 self._find_sent(row[None])
             return
@@ -187,6 +193,10 @@ class Call:
 
     def _delayed(self, now: int, name: str, delay: Value) -> NDArray[np.float64]:
         sim, past = self._sim, self._past.coupled
-        lags = delay_steps(delay, sim.integrator.dt, len(past))
-        row, regions = coupled_row(sim.model, name), np.arange(sim.number_of_nodes)
+        if (key := (name, np.asarray(delay, dtype=float).tobytes())) not in self._places:
+            if len(self._places) > _MOST_PLACES:
+                self._places.clear()
+            lags = delay_steps(delay, sim.integrator.dt, len(past))
+            self._places[key] = lags, coupled_row(sim.model, name), np.arange(sim.number_of_nodes)
+        lags, row, regions = self._places[key]
         return past[(now - lags) % len(past), row, regions].astype(float)

@@ -114,6 +114,8 @@ def _names_in_frame(frame: Any) -> Any:
 
 
 def _name(item: Any, position: int) -> str:
+    if isinstance(item, str):
+        return str(item)
     while np.ndim(item) > 0 and len(item) == 1:  # MATLAB's cells nest
         item = item[0]
     if hasattr(item, "item") and np.ndim(item) == 0:
