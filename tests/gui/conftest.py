@@ -49,6 +49,7 @@ class Server:
         with socket.create_server(("127.0.0.1", 0)) as probe:
             self.port = probe.getsockname()[1]
         self.home, self.url, self.process = home, f"http://127.0.0.1:{self.port}", None
+        self.command = None  # the arguments and the environment of the one that runs
 
     def start(self, *arguments, **environment):
         self.stop()
@@ -63,6 +64,12 @@ class Server:
             )
         wait_for(lambda: self.process.poll() is not None or self.listening(), "the server")
         assert self.process.poll() is None, log.read_text()[-3000:]
+        self.command = (arguments, environment)
+
+    def ensure(self, *arguments, **environment):
+        """Start, unless just this is running already."""
+        if self.command != (arguments, environment) or self.process.poll() is not None:
+            self.start(*arguments, **environment)
 
     def listening(self):
         addresses = set()
@@ -73,6 +80,7 @@ class Server:
         return addresses
 
     def stop(self):
+        self.command = None
         if self.process is not None and self.process.poll() is None:
             family = [self.process, *self.process.children(recursive=True)]
             self.process.terminate()
@@ -80,9 +88,9 @@ class Server:
                 process.kill()
 
 
-def open_page(browser, url):
+def open_page(browser, url, **options):
     """Return a page, and the list of what it asks for that is not under `url`."""
-    page, elsewhere = browser.new_page(viewport={"width": 1400, "height": 900}), []
+    page, elsewhere = browser.new_page(viewport={"width": 1400, "height": 900}, **options), []
     page.set_default_timeout(120_000)
     own = (url, "data:", "blob:")
     page.on("request", lambda request: request.url.startswith(own) or elsewhere.append(request.url))
@@ -92,15 +100,15 @@ def open_page(browser, url):
 class Gui:
     """The administrator in front of the project "Rhythms"."""
 
-    def __init__(self, browser, server):
+    def __init__(self, browser, server, **options):
         self.server = server
-        self.page, self.elsewhere = open_page(browser, server.url)
+        self.page, self.elsewhere = open_page(browser, server.url, **options)
         self.failures = []
         self.page.on("response", lambda r: r.status >= 500 and self.failures.append(r.url))
 
-    def start_ours(self):
+    def start_ours(self, *flags):
         arguments = ["--home", self.server.home, "--port", self.server.port, "--no-browser"]
-        self.server.start("-m", "tvb_ext_rhythms", "gui", *arguments)
+        self.server.ensure("-m", "tvb_ext_rhythms", "gui", *arguments, *flags)
         self.log_in()
 
     def start_stock(self, environment):
@@ -259,12 +267,22 @@ def server(tmp_path_factory):
     server.stop()
 
 
+@pytest.fixture(scope="session")
+def shared_server(tmp_path_factory):
+    server = Server(tmp_path_factory.mktemp("shared"))
+    yield server
+    server.stop()
+
+
 @pytest.fixture(scope="module")
-def gui(browser, server):
-    gui = Gui(browser, server)
+def gui(browser, shared_server):
+    """A new login to the session's one server, whose project holds what other modules made."""
+    gui = Gui(browser, shared_server)
     gui.start_ours()
     yield gui
     gui.page.close()
+    assert gui.failures == [], "these pages failed"
+    assert gui.elsewhere == [], "these were asked of another server"
 
 
 @pytest.fixture

@@ -377,11 +377,6 @@ def test_a_run_with_scalp_eeg_can_be_deleted_with_its_sensors(gui):
     ) == [(0,)]
 
 
-def test_no_page_failed_or_looked_beyond_the_server(gui):
-    assert gui.failures == []
-    assert gui.elsewhere == []
-
-
 @pytest.fixture
 def uninstalled(gui):
     wheel = os.environ.get("TVB_RHYTHMS_WHEEL")
