@@ -6,6 +6,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import tvb_ext_rhythms.io  # noqa: F401  (starts TVB before it can take over pytest's logging)
+from tvb_ext_rhythms.datasets import DataUnavailable
+
+_DATA_IS_EXPECTED = os.environ.get("CI") == "true" and bool(os.environ.get("TVB_RHYTHMS_DATA"))
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -23,10 +26,26 @@ def _locator(variable, content):
     def locate(relative_path):
         folder = os.environ.get(variable)
         if not folder or not (Path(folder) / relative_path).exists():
-            pytest.skip(f"needs {content}: set {variable} to a folder with {relative_path}")
+            raise DataUnavailable(
+                f"needs {content}: set {variable} to a folder with {relative_path}"
+            )
         return Path(folder) / relative_path
 
     return locate
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """Skip a test that lacks data, unless this is CI and the data should be there."""
+    try:
+        return (yield)
+    except DataUnavailable as error:
+        if _DATA_IS_EXPECTED:
+            raise
+        pytest.skip(str(error))
+
+
+pytest_runtest_setup = pytest_runtest_call
 
 
 @pytest.fixture(scope="session")

@@ -74,10 +74,7 @@ def test_it_takes_a_stimulus_also_after_saving_and_pickling(fit, tmp_path):
 
 @pytest.mark.paper
 def test_a_real_recording():
-    try:
-        raw = datasets.eeg_sample()
-    except datasets.DataUnavailable as error:
-        pytest.skip(str(error))
+    raw = datasets.eeg_sample()
     fit = explore.fit_eeg(raw.copy().crop(0, 119), seed=0, progress=False)
     eeg = io.to_mne(simulate(fit.simulator(seed=1, period=4), 120_000, 2000, progress=False))
     r_squared, map_r = held_out_scores(eeg, raw.crop(119))
