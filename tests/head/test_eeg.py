@@ -121,6 +121,12 @@ def test_field_from_another_solver():
         tes_from_field({"cuneus-lh": 0.1}, Sine()).weights(network)
 
 
+def test_a_field_of_magnitudes_is_refused():
+    field = fsaverage(tissues=3).regional_field({"Oz": 1, "Cz": -1}, component="magnitude")
+    with pytest.raises(ValueError, match="holds magnitudes"):
+        tes_from_field(field.sel(region=["l_cuneus"]), Sine())
+
+
 def test_own_head(template):
     sides = template.with_regions(np.where(template.vertices[:, 1] > -20, "front", "back"))
     network = connectome.from_arrays(np.zeros((2, 2)), labels=["back", "front"])

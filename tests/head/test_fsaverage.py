@@ -15,11 +15,11 @@ from tvb_ext_rhythms.head import (
     ScalpEEG,
     default_head,
     fsaverage,
-    head_for,
     regional_means,
     tes,
 )
 from tvb_ext_rhythms.head._template import package_file
+from tvb_ext_rhythms.head.choice import head_for
 from tvb_ext_rhythms.stimuli import Sine
 
 MIDLINE = {"Oz": 1.0, "Cz": -1.0}
@@ -267,16 +267,14 @@ class TestCentres:
         assert misfit(tvb68.centres) < 6
         assert misfit(np.random.default_rng(0).permutation(tvb68.centres)) > 30
 
-    def test_a_connectome_gets_centres_and_lengths(self, shells):
-        labels = ["L_insula", "R_insula", "THA.R", "L.CER", "Brain-Stem"]
-        bare = connectome.from_arrays(1 - np.eye(5), labels=labels)
-        assert not shells.place(bare).tract_lengths.any()
-        placed = shells.place(bare, straight_lengths=True)
-        assert np.sign(placed.centres[:, 0].round(-1)).tolist() == [-1, 1, 1, -1, 0]
-        assert placed.tract_lengths[0, 1] == pytest.approx(72, abs=5)
-        assert not bare.centres.any()
-        with pytest.raises(ValueError, match="No centre is known for 'claustrum_L'"):
-            shells.place(unlinked(["L_insula", "claustrum_L"]))
+    def test_a_connectome_gets_centres(self, shells):
+        bare = unlinked(["L_insula", "R_insula", "THA.R", "L.CER", "Brain-Stem"])
+        centres = connectome.copy(bare, centres=shells.centres(bare)).centres
+        assert np.sign(centres[:, 0].round(-1)).tolist() == [-1, 1, 1, -1, 0]
+        assert np.linalg.norm(centres[0] - centres[1]) == pytest.approx(72, abs=5)
+        unknown = unlinked(["L_insula", "claustrum_L"])
+        with pytest.raises(ValueError, match=r"centres .*finite"):
+            connectome.copy(unknown, centres=shells.centres(unknown))
 
     @pytest.mark.parametrize("head", [default_head, fsaverage])
     def test_deep_names_get_no_cortex_and_far_centres_are_reported(self, head):

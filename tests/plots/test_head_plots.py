@@ -78,7 +78,8 @@ def test_regions_without_centres_are_placed_by_name():
 @pytest.mark.parametrize(("side", "sign"), [("l", -1), ("r", 1)])
 @pytest.mark.parametrize("suffix", ["", "_of_another_atlas"])
 def test_one_hemisphere_stays_on_its_side(side, sign, suffix):
-    brain = head.fsaverage().place(datasets.connectome("tvb68"))
+    brain = datasets.connectome("tvb68")
+    brain.centres = head.fsaverage().centres(brain).values
     half = connectome.select(brain, connectome.find(brain, f"{side}_*"))
     half = connectome.copy(half, labels=[name + suffix for name in half.region_labels])
     _, ax = panels()

@@ -13,7 +13,8 @@ from tvb.simulator.monitors import AfferentCoupling, Raw
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms import FastSimulator, analysis, connectome, explore, models, presets, simulate
-from tvb_ext_rhythms.models import LinearCoupling, Parameter
+from tvb_ext_rhythms.models import Parameter
+from tvb_ext_rhythms.models.coupling import LinearCoupling
 from tvb_ext_rhythms.stimuli import Constant, PhaseLocked, Sampled, Sine, Stimulus
 
 DELAYS = ("tau_ct", "tau_tt")

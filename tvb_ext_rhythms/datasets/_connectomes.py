@@ -7,6 +7,7 @@ from importlib import resources
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from tvb.datatypes.connectivity import Connectivity
 
 from tvb_ext_rhythms import connectome as ops
@@ -217,7 +218,9 @@ def _enigma(weights: Path, labels: Path) -> Connectivity:
         cortical=np.ones(len(names)),
         hemispheres=[region_names.side(name) > 0 for name in names],
     )
-    return fsaverage().place(ops.normalise(logs, "mean_row_sum", scale=13), straight_lengths=True)
+    centres = fsaverage().centres(logs).values
+    scaled = ops.normalise(logs, "mean_row_sum", scale=13)
+    return ops.copy(scaled, centres=centres, lengths=cdist(centres, centres))
 
 
 def _enigma_files(atlas: str) -> tuple[str, str]:

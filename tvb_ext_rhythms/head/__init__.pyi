@@ -1,9 +1,8 @@
 from ._coil import Coil as Coil
 from ._default import default_head as default_head
 from ._fsaverage import fsaverage as fsaverage
-from ._fsaverage import head_for as head_for
 from ._head import Head as Head
-from ._head import regional_means as regional_means
+from ._maps import regional_means as regional_means
 from ._montage import Montage as Montage
 from ._search import find_montage as find_montage
 from ._simnibs import read_simnibs as read_simnibs

@@ -1,4 +1,4 @@
-"""The head of fsaverage, and the choice of a head where the user names none."""
+"""The head of fsaverage."""
 
 import os
 import re
@@ -13,7 +13,6 @@ from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms.head import _atlas_files, _named_atlases, _template
 from tvb_ext_rhythms.head._atlas import Atlas, Network, labels_and_cortical, match
 from tvb_ext_rhythms.head._conductors import Shells
-from tvb_ext_rhythms.head._default import check_head, default_head
 from tvb_ext_rhythms.head._head import Head
 from tvb_ext_rhythms.head._mesh import Floats, Indices
 from tvb_ext_rhythms.head._named_atlases import DESIKAN_KILLIANY, named_atlas
@@ -89,32 +88,6 @@ def fsaverage(
         )
     made = _shared(_read(atlas, labels), 5 if tissues == 5 else 3, tuple(sigma.items()))
     return made.with_tissues(tissues, sigma) if is_own else made  # type: ignore[arg-type]
-
-
-def head_for(connectivity: Network | None) -> Head:
-    """Return the head that a connectome gets wherever `head` is None.
-
-    That is `default_head()` for TVB's Regional Map ("tvb76", "tvb96"), and `fsaverage()` for any
-    other atlas.
-
-    Parameters
-    ----------
-    connectivity : Connectivity | list of str | None
-        None gives `default_head()`.
-
-    Returns
-    -------
-    Head
-    """
-    if connectivity is None:
-        return default_head()
-    counts = _named_atlases.count_known(labels_and_cortical(connectivity)[0])
-    return default_head() if 0 < counts["regional_map"] == max(counts.values()) else fsaverage()
-
-
-def chosen_head(head: Head | None, network: Network | None) -> Head:
-    """Return `head`, or for `None` the one that fits a network."""
-    return head_for(network) if head is None else check_head(head)
 
 
 class Fsaverage(Head):

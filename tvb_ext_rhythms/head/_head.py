@@ -9,19 +9,16 @@ import mne
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
-from scipy.spatial.distance import cdist
 from tvb.datatypes.connectivity import Connectivity
 from tvb.datatypes.time_series import TimeSeries
 
-from tvb_ext_rhythms import connectome
-from tvb_ext_rhythms._compat import picklable
+from tvb_ext_rhythms._compat import names_of_0_1, picklable
 from tvb_ext_rhythms._utils import meg_sensors
 from tvb_ext_rhythms._utils.checks import check_option
 from tvb_ext_rhythms._utils.electrodes import TEN_TWENTY
 from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms._utils.series import Variable
 from tvb_ext_rhythms._utils.signal import read_signal
-from tvb_ext_rhythms._utils.text import listing
 from tvb_ext_rhythms.head import (
     _anatomy,
     _centres,
@@ -35,10 +32,10 @@ from tvb_ext_rhythms.head._atlas import (
     Atlas,
     Network,
     match,
-    shares,
 )
 from tvb_ext_rhythms.head._coil import Coil
 from tvb_ext_rhythms.head._conductors import Shells, Table
+from tvb_ext_rhythms.head._maps import labelled_field, labelled_lead_field
 from tvb_ext_rhythms.head._mesh import Floats, Indices
 from tvb_ext_rhythms.head._mne_models import Hemispheres
 from tvb_ext_rhythms.head._montage import Montage, Size, find_electrode, find_electrodes
@@ -46,6 +43,8 @@ from tvb_ext_rhythms.head._placement import coil_field
 from tvb_ext_rhythms.head._tissues import Tissues, checked_tissue_conductivities, own_tissues
 
 Surface = tuple[ArrayLike, ArrayLike]
+
+__getattr__ = names_of_0_1(__name__)  # pickles may look for regional_means here
 
 _OTHER_ATLASES = (
     "For an atlas that this head lacks, pass head=fsaverage() or head=fsaverage(its files), or "
@@ -227,29 +226,6 @@ class Head:
         coordinates = {"region": labels, "axis": ["x", "y", "z"]}
         return xr.DataArray(centres, coordinates, name="centre", attrs={"units": "mm"})
 
-    def place(self, connectivity: Connectivity, *, straight_lengths: bool = False) -> Connectivity:
-        """Return a copy of a connectivity with this head's `centres`.
-
-        Parameters
-        ----------
-        connectivity : Connectivity
-        straight_lengths : bool
-            Also replace the tract lengths by the distances between the centres. Real tracts
-            curve, so these give shorter delays.
-
-        Returns
-        -------
-        Connectivity
-        """
-        centres = self.centres(connectivity)
-        if len(unknown := centres["region"].values[np.isnan(centres.values[:, 0])]):
-            raise ValueError(
-                f"No centre is known for {listing(unknown)}. Drop them, or fill in the gaps of "
-                "Head.centres and pass it to connectome.copy."
-            )
-        lengths = {"lengths": cdist(centres, centres)} if straight_lengths else {}
-        return connectome.copy(connectivity, centres=centres.values, **lengths)
-
     @property
     def electrodes(self) -> dict[str, Floats]:
         """The position (mm) of each electrode, by name."""
@@ -295,7 +271,7 @@ class Head:
         -------
         DataArray, dims (vertex,)
         """
-        return _field(self._at_vertices(montage, component), "vertex", component)
+        return labelled_field(self._at_vertices(montage, component), "vertex", component)
 
     def regional_field(
         self,
@@ -325,7 +301,7 @@ class Head:
             network = list(connectivity) if isinstance(connectivity, Iterator) else connectivity
             self._match(network)  # refuses unknown regions before the slow part
             labels, means = self._means(self._at_vertices(montage, component, network), network)
-        return _field(means, "region", component).assign_coords(region=labels)
+        return labelled_field(means, "region", component).assign_coords(region=labels)
 
     def lead_field(
         self,
@@ -511,7 +487,9 @@ class Head:
         else:
             raise ValueError("A head made from a Forward has its own sensors. Leave sensors out.")
         names = meg_sensors.info_of(description).ch_names
-        return description, _lead_field(sums, names, labels, places, meg_sensors.MIXED_UNITS)
+        return description, labelled_lead_field(
+            sums, names, labels, places, meg_sensors.MIXED_UNITS
+        )
 
     def _deep_centre(self, label: str) -> Floats:
         return np.full(3, np.nan)
@@ -562,7 +540,7 @@ class Head:
         self, contacts: Floats, names: list[str], network: Network | None
     ) -> xr.DataArray:
         atlas, labels, places = self._match(network)
-        return _lead_field(self._lead(contacts, atlas), names, labels, places, "V")
+        return labelled_lead_field(self._lead(contacts, atlas), names, labels, places, "V")
 
     def _lead(self, contacts: Floats, atlas: Atlas) -> Floats:
         if atlas not in self._sums:
@@ -580,52 +558,3 @@ class Head:
         atlas, labels, places = self._match(network)
         means = self._lead(currents, atlas) / atlas.total(self._cortex.areas)
         return labels, np.where(places < 0, 0, means[:, places])
-
-
-def regional_means(
-    values: ArrayLike, regions: Sequence[str | None], areas: ArrayLike | None = None
-) -> xr.DataArray:
-    """Average another solver's normal field over regions, for `tes_from_field`.
-
-    Parameters
-    ----------
-    values : array, shape (n_vertices,)
-        The field (V/m) normal to the cortex, positive inward: under an anode.
-    regions : list of str
-        The region of each vertex; "" or None for none.
-    areas : array, shape (n_vertices,), optional
-        The area that each vertex stands for. The default is equal areas.
-
-    Returns
-    -------
-    DataArray, dims (region,)
-    """
-    array = np.asarray(values, dtype=float)
-    if array.ndim != 1:
-        raise ValueError(
-            f"values must hold the normal field at each vertex, got shape {array.shape}. "
-            "Take the dot product of field vectors with the inward normals first."
-        )
-    atlas = Atlas.from_names(regions, len(array))
-    if not np.isfinite(array[atlas.groups >= 0]).all():
-        raise ValueError("values must be finite at every vertex that belongs to a region.")
-    weights = _anatomy.checked_areas(np.ones(len(array)) if areas is None else areas, len(array))
-    means = atlas.total(array * weights) / atlas.total(weights)
-    return _field(means, "region").assign_coords(region=atlas.labels)
-
-
-def _lead_field(
-    sums: Floats, channels: list[str], labels: list[str], places: Indices, unit: str
-) -> xr.DataArray:
-    return xr.DataArray(
-        1e-9 * sums[:, places] * shares(places),
-        coords={"channel": channels, "region": labels},
-        name="lead_field",
-        attrs={"units": f"{unit} per nA m/mm²", "long_name": "Lead field"},
-    )
-
-
-def _field(values: Any, dimension: str, component: str = "normal") -> xr.DataArray:
-    name = "Inward field" if component == "normal" else "Field magnitude"
-    attributes = {"units": "V/m", "long_name": name}
-    return xr.DataArray(values, dims=dimension, name="field", attrs=attributes)

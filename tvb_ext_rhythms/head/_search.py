@@ -14,10 +14,10 @@ from tvb_ext_rhythms._utils.checks import (
     region_indices,
 )
 from tvb_ext_rhythms.head._atlas import Atlas, Network
-from tvb_ext_rhythms.head._fsaverage import chosen_head
 from tvb_ext_rhythms.head._head import Head
 from tvb_ext_rhythms.head._mesh import Floats
 from tvb_ext_rhythms.head._montage import Montage, Size, check_size
+from tvb_ext_rhythms.head.choice import chosen_head
 
 
 def find_montage(
@@ -55,7 +55,7 @@ def find_montage(
     max_elsewhere : float, optional
         A limit on the size of the mean field in every other region (V/m), for a focal montage.
     head : Head, optional
-        The default is `head_for` the connectivity, or else the targets.
+        The default is `fsaverage()`, or `default_head()` for TVB's Regional Map.
 
     Returns
     -------

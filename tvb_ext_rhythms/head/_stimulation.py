@@ -13,10 +13,11 @@ from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.checks import RegionValues, as_mapping, check_number, finite_array
 from tvb_ext_rhythms.head._atlas import Atlas, match
 from tvb_ext_rhythms.head._default import check_head
-from tvb_ext_rhythms.head._fsaverage import chosen_head
 from tvb_ext_rhythms.head._head import Head
+from tvb_ext_rhythms.head._maps import MAGNITUDE
 from tvb_ext_rhythms.head._mesh import Floats
 from tvb_ext_rhythms.head._montage import Montage
+from tvb_ext_rhythms.head.choice import chosen_head
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
 from tvb_ext_rhythms.stimuli.waveforms import Waveform
 
@@ -54,7 +55,7 @@ def tes(
         V/m, which means the same on every model. It acts through a low-pass with the model's
         `polarisation_time_constant`, 10 ms.
     head : Head, optional
-        The default is `head_for(connectivity)`.
+        The default is `fsaverage()`, or `default_head()` for TVB's Regional Map.
 
     Returns
     -------
@@ -94,6 +95,11 @@ def tes_from_field(
     -------
     Stimulus
     """
+    if getattr(field, "attrs", {}).get("long_name") == MAGNITUDE:
+        raise ValueError(
+            "field holds magnitudes, which do not say whether a region is depolarised or "
+            'hyperpolarised. Use component="normal", or for a coil head.tms.'
+        )
     if (by_label := as_mapping(field)) is None:
         return _dosed(finite_array("field", field), waveform, gain, polarisation)
     values = finite_array("field", list(by_label.values()))

@@ -10,10 +10,10 @@ from tvb_ext_rhythms._compat import picklable
 from tvb_ext_rhythms._utils.checks import check_number
 from tvb_ext_rhythms.head._coil import Coil
 from tvb_ext_rhythms.head._default import check_head
-from tvb_ext_rhythms.head._fsaverage import chosen_head
 from tvb_ext_rhythms.head._head import Head
 from tvb_ext_rhythms.head._mesh import Floats
 from tvb_ext_rhythms.head._placement import coil_field
+from tvb_ext_rhythms.head.choice import chosen_head
 from tvb_ext_rhythms.stimuli.pattern import Stimulus
 from tvb_ext_rhythms.stimuli.waveforms import Waveform
 
@@ -44,7 +44,7 @@ def tms(
     threshold : float
         The field (V/m) below which cortex is not driven.
     head : Head, optional
-        The default is `head_for` the connectivity that the stimulus meets.
+        The default is `fsaverage()`, or `default_head()` for TVB's Regional Map.
 
     Returns
     -------

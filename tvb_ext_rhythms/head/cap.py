@@ -15,9 +15,9 @@ from tvb_ext_rhythms._utils.electrode_names import electrode_key, stated_referen
 from tvb_ext_rhythms._utils.electrodes import HEAD_FRAME
 from tvb_ext_rhythms._utils.text import listing
 from tvb_ext_rhythms.head import _template
-from tvb_ext_rhythms.head._fsaverage import head_for
 from tvb_ext_rhythms.head._mesh import Floats, unit
 from tvb_ext_rhythms.head._sensors import SensorMonitor
+from tvb_ext_rhythms.head.choice import head_for
 
 FEWEST_CHANNELS = 3
 _NOT_SCALP = re.compile(r"eog|e[ck]g|emg|exg|eye|resp|status|trig|photic|gsr|^[lr]oc\b", re.I)

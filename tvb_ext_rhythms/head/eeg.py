@@ -14,10 +14,10 @@ from tvb.datatypes.time_series import TimeSeriesEEG
 from tvb_ext_rhythms._utils.electrode_names import electrode_key, stated_reference
 from tvb_ext_rhythms._utils.electrodes import HEAD_FRAME
 from tvb_ext_rhythms.head._default import check_head
-from tvb_ext_rhythms.head._fsaverage import chosen_head
 from tvb_ext_rhythms.head._head import Head
 from tvb_ext_rhythms.head._mesh import Floats
 from tvb_ext_rhythms.head._sensors import SensorMonitor
+from tvb_ext_rhythms.head.choice import chosen_head
 
 
 class ScalpEEG(SensorMonitor):
@@ -53,7 +53,8 @@ class ScalpEEG(SensorMonitor):
     period : float
         The sampling period (ms), a multiple of dt.
     head : Head, optional
-        The default is `head_for(connectivity)`. Any other is not stored by TVB's GUI.
+        The default is `fsaverage()`, or `default_head()` for TVB's Regional Map.
+        Any other is not stored by TVB's GUI.
     """
 
     electrodes = Attr(

@@ -10,11 +10,11 @@ from tvb.datatypes.time_series import TimeSeriesMEG
 from tvb_ext_rhythms._utils import meg_sensors
 from tvb_ext_rhythms._utils.checks import check_option
 from tvb_ext_rhythms.head._default import check_head
-from tvb_ext_rhythms.head._fsaverage import chosen_head
 from tvb_ext_rhythms.head._head import Head
 from tvb_ext_rhythms.head._helmet import sensor_text
 from tvb_ext_rhythms.head._mesh import Floats
 from tvb_ext_rhythms.head._sensors import SensorMonitor
+from tvb_ext_rhythms.head.choice import chosen_head
 
 _UNITS = {"mag": "T", "grad": "T/m"}
 _PER_CM = 100.0
@@ -43,7 +43,7 @@ class MEG(SensorMonitor):
     period : float
         The sampling period (ms), a multiple of dt.
     head : Head, optional
-        The default is `head_for(connectivity)`.
+        The default is `fsaverage()`, or `default_head()` for TVB's Regional Map.
     """
 
     sensors = Attr(

@@ -1,6 +1,5 @@
 from .adex import AdExMeanField as AdExMeanField
 from .base import RhythmModel as RhythmModel
-from .coupling import LinearCoupling as LinearCoupling
 from .ctwc import CTWC as CTWC
 from .inputs import Inputs as Inputs
 from .jansen_rit import ThalamicJansenRit as ThalamicJansenRit

@@ -163,7 +163,7 @@ def _has_centres(connectivity: "Connectivity") -> bool:
 
 def _head_of_one_hemisphere(connectivity: "Connectivity", labels: list[str]) -> "Head | None":
     """Return a head that knows a one-sided network, whose own centres do not show the midline."""
-    from tvb_ext_rhythms.head import head_for
+    from tvb_ext_rhythms.head.choice import head_for
 
     if len({region_names.side(name) for name in labels} - {0}) == 1:
         with contextlib.suppress(ValueError, OSError):  # unknown names, or an atlas not at hand
@@ -173,7 +173,7 @@ def _head_of_one_hemisphere(connectivity: "Connectivity", labels: list[str]) -> 
 
 
 def _centres_by_name(connectivity: "Connectivity", head: "Head | None") -> Array:
-    from tvb_ext_rhythms.head import head_for
+    from tvb_ext_rhythms.head.choice import head_for
 
     if head is not None:
         return checked_head(head).centres(connectivity).values

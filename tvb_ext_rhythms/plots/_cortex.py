@@ -188,7 +188,8 @@ def _labelled(values: Any, connectivity: "Connectivity | None") -> xr.DataArray:
 
 
 def _head_of(data: xr.DataArray, head: "Head | None") -> "Head":
-    from tvb_ext_rhythms.head import default_head, fsaverage, head_for
+    from tvb_ext_rhythms.head import default_head, fsaverage
+    from tvb_ext_rhythms.head.choice import head_for
 
     if "region" in data.dims:
         return head_for(list(data["region"].values)) if head is None else checked_head(head)

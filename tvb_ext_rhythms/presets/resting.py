@@ -15,6 +15,7 @@ from tvb.simulator.simulator import Simulator
 from tvb_ext_rhythms import connectome, head
 from tvb_ext_rhythms._tvb.sharing import own_copy
 from tvb_ext_rhythms._utils.checks import RegionValues, check_number, per_region
+from tvb_ext_rhythms.head.choice import head_for
 from tvb_ext_rhythms.models.wendling import WendlingTCS
 from tvb_ext_rhythms.presets._assemble import (
     Monitors,
@@ -176,7 +177,7 @@ def cortex_of(connectivity: Connectivity | str | None, speed: float = 4.0) -> Co
 def _posterior_maps(cortex: Connectivity, warn: bool) -> list[Floats]:
     """Return the default drive and own noise. A region whose place is unknown gets the front's."""
     try:
-        forward = np.nan_to_num(head.head_for(cortex).centres(cortex).sel(axis="y").values)
+        forward = np.nan_to_num(head_for(cortex).centres(cortex).sel(axis="y").values)
     except ValueError:
         if warn:
             warnings.warn(

@@ -23,10 +23,11 @@ from scipy.signal import get_window
 from scipy.spatial.distance import cdist
 from tvb.simulator.monitors import SubSample
 
-from tvb_ext_rhythms import connectome, head
+from tvb_ext_rhythms import connectome
 from tvb_ext_rhythms.explore._fit.eeg_recording import SEGMENT
 from tvb_ext_rhythms.explore._linear.linearize import linearize
 from tvb_ext_rhythms.head.cap import Cap
+from tvb_ext_rhythms.head.choice import head_for
 from tvb_ext_rhythms.presets.resting import BANDWIDTHS, FREQUENCIES, resting_alpha
 
 Array = NDArray[np.float64]
@@ -82,7 +83,7 @@ class Theory:
         self._tilt = np.log(frequencies / _TABULATED)
         self._shapes = _shape_basis(frequencies, peak)
 
-        centres = head.head_for(cortex).centres(cortex).values
+        centres = head_for(cortex).centres(cortex).values
         near = np.nan_to_num(np.exp(-0.5 * (cdist(centres, centres) / _LIKENESS) ** 2))
         n_channels, n_regions = self._lead.shape
         covariance = (near + np.eye(n_regions)) / 2
