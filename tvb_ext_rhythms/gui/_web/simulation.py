@@ -14,7 +14,7 @@ from tvb.core.entities.file.simulator.simulation_history_h5 import SimulationHis
 from tvb.core.entities.storage import dao
 from tvb.core.neocom import h5
 from tvb.datatypes.patterns import StimuliRegion
-from tvb.datatypes.time_series import TimeSeriesEEG, TimeSeriesRegion
+from tvb.datatypes.time_series import TimeSeriesEEG, TimeSeriesMEG, TimeSeriesRegion
 from tvb.simulator.coupling import Linear, Scaling
 from tvb.simulator.integrators import Integrator
 from tvb.simulator.monitors import Projection
@@ -25,6 +25,7 @@ from tvb_ext_rhythms.gui._web.cockpit import follow_the_connectivity
 from tvb_ext_rhythms.gui._web.operations import reporting
 from tvb_ext_rhythms.gui._web.papers import PAPERS
 from tvb_ext_rhythms.gui._web.patching import Verbatim, around
+from tvb_ext_rhythms.gui._web.stored import keep_tags
 from tvb_ext_rhythms.gui.launch import FAST
 from tvb_ext_rhythms.monitors.base import BlockMonitor
 from tvb_ext_rhythms.noise import ShotNoise
@@ -144,8 +145,9 @@ def _store(adapter: Any, results: tuple[Any, ...]) -> list[Any]:
 def _store_series(adapter: Any, series: Any) -> Any:
     if isinstance(series, TimeSeriesRegion):
         series.region_mapping, series.region_mapping_volume = adapter._try_load_region_mapping()
-    if isinstance(series, TimeSeriesEEG) and not dao.get_datatype_by_gid(series.sensors.gid.hex):
-        # ScalpEEG brings its own sensors. They are no result: a sweep expects exactly one.
+    has_sensors = isinstance(series, TimeSeriesEEG | TimeSeriesMEG)
+    if has_sensors and not dao.get_datatype_by_gid(series.sensors.gid.hex):
+        # Our monitors bring their own sensors. They are no result: a sweep expects exactly one.
         sensors = _store_hidden(adapter, series.sensors)
         sensors.fk_from_operation = adapter.operation_id
         dao.store_entity(sensors)
@@ -154,6 +156,7 @@ def _store_series(adapter: Any, series: Any) -> Any:
     with kind(h5.path_by_dir(adapter._get_output_path(), kind, series.gid)) as file:
         file.sample_rate.store(series.sample_rate)
         file.nr_dimensions.store(series.data.ndim)
+        keep_tags(file, series)
     return index
 
 
