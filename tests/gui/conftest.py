@@ -15,6 +15,7 @@ from pathlib import Path
 import h5py
 import psutil
 import pytest
+from gui.in_process import project  # noqa: F401 (a fixture)
 
 from tvb_ext_rhythms import io
 

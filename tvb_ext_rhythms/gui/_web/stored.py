@@ -149,7 +149,7 @@ def _tags_from_settings(series: StoredSeries) -> dict[str, str]:
     settings, title = settings_of(series.index), series.header.title
     if title == "Scalp EEG":
         monitors = [m for m in getattr(settings, "monitors", ()) if hasattr(m, "electrodes")]
-        return {"unit": "V"} | {"reference": monitor.reference for monitor in monitors}
+        return {"unit": "V"} | ({"reference": monitors[0].reference} if monitors else {})
     model: Any = getattr(settings, "model", None)
     if type(model) not in PAPERS or not title.startswith("Regions") or "Bold" in title:
         return {}
