@@ -25,6 +25,8 @@ EXTENSIONS = {
     "tvb.config.init.introspector_registry": "registry.offer_adapters",
     "tvb.core.services.burst_config_serialization": "cockpit.follow_region_models",
     "tvb.interfaces.web.controllers.burst.dynamic_model_controller": "phase_plane.adapt_page",
+    "tvb.interfaces.web.controllers.decorators": "pages.extend_pages",
+    "tvb.interfaces.web.controllers.flow_controller": "form_check.offer_form_check",
     "tvbwidgets": "registry.register_with_library",
 }
 extended: set[str] = set()

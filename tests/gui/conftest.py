@@ -170,12 +170,19 @@ class Gui:
                 field.fill(str(value))
 
     def press(self, button="[name=next]"):
-        """Submit the last page of the cockpit; return the message, if it is refused."""
+        """Submit the last page of the cockpit; return its `mistakes`, if it is refused."""
         with self.page.expect_response(lambda r: r.request.method == "POST") as answer:
             self.form.locator(button).click()
         self.settle()
         assert answer.value.status in (200, 422), answer.value.text()[-2000:]
-        return None if answer.value.ok else self.page.inner_text("#messageDiv")
+        return None if answer.value.ok else self.mistakes()
+
+    def mistakes(self):
+        """Return the messages on the page by the field that each is beside, or else by ""."""
+        return self.page.locator(".rhythms-mistake").evaluate_all(
+            "notes => Object.fromEntries(notes.map(note => "
+            "[note.closest('dd')?.querySelector('[name]').name ?? '', note.textContent]))"
+        )
 
     def advance(self, until="[name=simulation_length]", **values):
         """Fill in pages and press Next, up to the one that holds `until`."""

@@ -113,12 +113,12 @@ def test_mistakes_are_named_and_drivers_can_be_chosen(gui):
     for typed, message in [
         ({}, "Name the driver regions"),
         ({"drivers": "<b>x</b>"}, "No region matches '<b>x</b>'"),
-        ({"drivers": "*_insula", "p": "0,1"}, "p (1/ms): give a number"),
+        ({"drivers": "*_insula", "p": "0,1"}, "decimals with a point"),
         ({"p": "[0.1, 0.2]"}, "68 regions"),
         ({"p": '{"*_insula": 0.15}', "b": "-1"}, "b must be above 0"),
     ]:
         gui.fill(gui.form, typed)
-        assert message in gui.press()
+        assert message in " ".join(gui.press().values())
     gui.advance(b="0.05", simulation_length=1000)
     gui.launch("drivers")
     drivers = ["l_insula", "r_insula"]

@@ -1,22 +1,21 @@
-"""Form fields made from traits, and a way for a form to say what is wrong with its input."""
+"""Form fields made from traits."""
 
-import contextlib
 import inspect
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from importlib import resources
 from typing import Any
 
 import numpy as np
 from markupsafe import Markup
 from tvb.basic.neotraits.api import Float, Int, NArray
-from tvb.basic.neotraits.ex import TraitError
 from tvb.core.neotraits import forms
 
 from tvb_ext_rhythms import connectome
 from tvb_ext_rhythms._utils.checks import finite_array, per_region
-
-_REFUSED = 422  # cockpit.js shows the message of a response with this status
+from tvb_ext_rhythms.gui._web.mistakes import Mistake as Mistake
+from tvb_ext_rhythms.gui._web.mistakes import refusing_mistakes as refusing_mistakes
+from tvb_ext_rhythms.gui._web.typed_numbers import read_json, typed_text
 
 
 class Note(forms.Field):
@@ -28,7 +27,7 @@ class Note(forms.Field):
         self._earlier = earlier or {}
 
     def __str__(self) -> str:
-        paragraph = Markup('<p style="margin: 0.5em 0; line-height: 1.3">{}</p>')
+        paragraph = Markup("<p>{}</p>")
         return Markup(
             '<div class="rhythms-note" data-earlier="{}">{}</div><script>{}</script>'
         ).format(
@@ -39,28 +38,21 @@ class Note(forms.Field):
 
 
 class Numbers(forms.TraitField):
-    """A number, a list of them or, given a `connectivity`, numbers by region label.
-
-    TVB's own field for arrays shows only the first 100 values, and then submits those.
-    """
+    """A number, a list of them or, given a `connectivity`, numbers by region label."""
 
     template = forms.ArrayField.template
     connectivity: Any = None
 
     def _from_post(self) -> None:
-        super()._from_post()
-        text, self.data = (self.unvalidated_data or "").strip(), None
-        if not text:
+        self.data = None
+        if not (text := typed_text(self)):
             return
+        wanted = "a number or a list, such as 0.5 or [0.5, 1]"
+        if self.connectivity:
+            wanted += ', or values by label, such as {"Thal*": 0.5}'
+        given = read_json(text, wanted)
         try:
-            given = json.loads(text)
-        except ValueError:
-            by_label = ' or values by label such as {"Thal*": 0.5}' if self.connectivity else ""
-            raise ValueError(
-                f"give a number or a list such as [0.5, 1]{by_label}, got {text!r}."
-            ) from None
-        try:
-            self.data = np.atleast_1d(finite_array("the value", self._by_region(given)))
+            self.data = np.atleast_1d(finite_array("The value", self._by_region(given)))
         except TypeError as error:
             raise ValueError(str(error)) from None
 
@@ -69,14 +61,14 @@ class Numbers(forms.TraitField):
             return given
         labels = self.connectivity.region_labels.tolist()
         if not isinstance(given, dict):
-            per_region("the list", given, labels)
+            per_region("The list", given, labels)
             return given
         by_label = {
             label: value
             for pattern, value in given.items()
             for label in find_regions(self.connectivity, [pattern])
         }
-        return per_region("the value", by_label, labels, others=self.trait_attribute.default)
+        return per_region("The value", by_label, labels, others=self.trait_attribute.default)
 
     @property
     def value(self) -> str | None:
@@ -92,6 +84,20 @@ class Numbers(forms.TraitField):
             if changed.mean() < 0.5 and len(set(labels)) == len(labels):
                 return json.dumps(dict(zip(labels[changed], values[changed], strict=True)))
         return json.dumps(values.tolist())
+
+
+class Checked:
+    """For the form of an operation: its mistakes are shown beside their fields, before a launch."""
+
+    def check(self, settings: Any) -> None:
+        """Raise a `Mistake`, or a ValueError that names a field, if `settings` cannot work."""
+
+    @property
+    def fields(self) -> list[Any]:
+        fields = list(super().fields)  # type: ignore[misc]
+        if fields and "rhythms-checked" not in fields[0].label_classes:
+            fields[0].label_classes.append("rhythms-checked")  # for mistakes.js
+        return fields
 
 
 def find_regions(connectivity: Any, patterns: Iterable[str]) -> list[str]:
@@ -126,20 +132,3 @@ def add_fields(form: Any, cls: Any, *, beyond: Any) -> None:
 def summary(cls: Any) -> str:
     """Return the first paragraph of a traited class's docstring."""
     return inspect.cleandoc(cls.__doc_old__).split("\n\n")[0].replace("`", "")
-
-
-@contextlib.contextmanager
-def refusing_mistakes(form: Any) -> Iterator[None]:
-    """Turn a form's errors, and those raised within, into a message on the page.
-
-    TVB's cockpit would log them and leave the Next button without effect.
-    """
-    import cherrypy
-
-    try:
-        for field in form.fields:
-            if field.errors:
-                raise ValueError(f"{field.label}: {field.errors[0]}")
-        yield
-    except (ValueError, TypeError, TraitError) as error:
-        raise cherrypy.HTTPError(_REFUSED, str(error)) from error

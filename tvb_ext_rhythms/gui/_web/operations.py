@@ -11,7 +11,9 @@ from tvb.core.adapters.exceptions import LaunchException
 from tvb.core.neotraits.forms import TraitDataTypeSelectField
 from tvb.core.neotraits.view_model import DataTypeGidAttr, ViewModel
 
-from tvb_ext_rhythms.gui._web.fields import field_for
+from tvb_ext_rhythms.gui._web.fields import Checked, field_for
+from tvb_ext_rhythms.gui._web.mistakes import BAD_SETTINGS
+from tvb_ext_rhythms.gui._web.wording import without_code
 
 
 @contextlib.contextmanager
@@ -24,13 +26,17 @@ def reporting(adapter: Any) -> Iterator[None]:
             warnings.simplefilter("always", category)
         try:
             yield
-        except (ValueError, TypeError, FloatingPointError, MemoryError) as error:
-            raise LaunchException(str(error)) from error
-    if messages := dict.fromkeys(str(warning.message) for warning in caught):
-        adapter.add_operation_additional_info(" ".join(messages))
+        except BAD_SETTINGS as error:  # the warnings before it often name its cause
+            raise LaunchException(_lines(error, *(w.message for w in caught))) from error
+    if caught:
+        adapter.add_operation_additional_info(_lines(*(w.message for w in caught)))
 
 
-class Form(ABCAdapterForm):
+def _lines(*messages: Any) -> str:
+    return "\n".join(dict.fromkeys(without_code(str(message)) for message in messages))
+
+
+class Form(Checked, ABCAdapterForm):
     """A form with a field for each trait of `settings`, of which `source` is the datatype."""
 
     settings: Any
