@@ -12,8 +12,21 @@ from tvb_ext_rhythms._tvb.recorders import (
     reducer_of,
     steps_per_sample,
 )
-from tvb_ext_rhythms._utils.limits import check_memory
+from tvb_ext_rhythms._utils.checks import check_number, whole_steps
+from tvb_ext_rhythms._utils.limits import check_length, check_memory
 from tvb_ext_rhythms.monitors.base import Samples
+
+
+def plan_recording(sim: Any, duration: float, discard: float = 0) -> tuple["Recording", int, int]:
+    """Check a run's times (ms). Return room for it, its steps to discard, and all its steps."""
+    n_recorded = _steps("duration", check_number("duration", duration, above=0), sim)
+    n_discarded = _steps("discard", check_number("discard", discard, at_least=0), sim)
+    n_steps = n_discarded + n_recorded
+    check_periods(sim)
+    _check_sampled(sim, n_discarded, n_recorded)
+    recording = Recording(sim, sim.current_step + n_discarded, n_recorded)
+    check_length("duration", duration, sim.integrator.dt)
+    return recording, n_discarded, n_steps
 
 
 def check_periods(sim: Any) -> None:
@@ -68,3 +81,28 @@ def _output_shape(sim: Any, monitor: Any, steps_done: int, n_steps: int) -> tupl
     no_steps = np.empty((0, n_rows, sim.number_of_nodes, sim.model.number_of_modes))
     _, samples = Recorder(monitor)(range(steps_done + 1, steps_done + 1), no_steps, no_steps)
     return (n_samples, *samples.shape[1:])
+
+
+def _steps(name: str, time: float, sim: Any) -> int:
+    dt = sim.integrator.dt
+    if name == "discard" or time / dt > 2**53:  # a duration first meets the check of memory
+        check_length(name, time, dt)
+    # No round duration is a multiple of a dt such as TVB's default, so those are rounded.
+    divides_a_second = np.isclose(1000 / dt, round(1000 / dt), rtol=1e-9, atol=0)
+    if divides_a_second and dt != type(sim.integrator).dt.default:
+        return whole_steps(name, time, dt)
+    return round(time / dt)
+
+
+def _check_sampled(sim: Any, n_discarded: int, n_recorded: int) -> None:
+    first = sim.current_step + n_discarded + 1
+    for monitor in sim.monitors:
+        if (
+            not isinstance(monitor, ProgressLogger)
+            and len(due_steps(monitor, first, n_recorded)) < 1
+        ):
+            raise ValueError(
+                f"{type(monitor).__name__} would give no sample in "
+                f"{n_recorded * sim.integrator.dt:g} ms: its period is {monitor.period:g} ms. "
+                "Run for longer."
+            )

@@ -3,19 +3,15 @@
 from typing import Any
 
 import numpy as np
-from tvb.simulator.monitors import ProgressLogger
 from tvb.simulator.simulator import Simulator
 
 from tvb_ext_rhythms._tvb.closed_loop import Delivered
 from tvb_ext_rhythms._tvb.history_size import check_tracts
-from tvb_ext_rhythms._tvb.recorders import due_steps
-from tvb_ext_rhythms._tvb.recording import Recording, check_periods
+from tvb_ext_rhythms._tvb.recording import Recording, plan_recording
 from tvb_ext_rhythms._tvb.results import time_series
 from tvb_ext_rhythms._tvb.review import review_run
 from tvb_ext_rhythms._tvb.stock_run import take_up_settings
 from tvb_ext_rhythms._tvb.wiring import check_ready
-from tvb_ext_rhythms._utils.checks import check_number, whole_steps
-from tvb_ext_rhythms._utils.limits import check_length
 from tvb_ext_rhythms._utils.progress import progress_bar
 from tvb_ext_rhythms.engine.simulator import chunks
 from tvb_ext_rhythms.models.base import RhythmModel
@@ -64,13 +60,7 @@ def simulate(sim: Simulator, duration: float, discard: float = 0, *, progress: b
             "This Simulator's last run diverged and was broken off, so it cannot be continued. "
             "Call its configure() to start again from time 0."
         )
-    n_recorded = _steps("duration", check_number("duration", duration, above=0), sim)
-    n_discarded = _steps("discard", check_number("discard", discard, at_least=0), sim)
-    n_steps = n_discarded + n_recorded
-    check_periods(sim)
-    _check_sampled(sim, n_discarded, n_recorded)
-    recording = Recording(sim, sim.current_step + n_discarded, n_recorded)
-    check_length("duration", duration, sim.integrator.dt)
+    recording, n_discarded, n_steps = plan_recording(sim, duration, discard)
     with (delivered := Delivered(sim)).recording():
         _record(sim, recording, n_discarded, n_steps, progress)
 
@@ -83,17 +73,6 @@ def simulate(sim: Simulator, duration: float, discard: float = 0, *, progress: b
     if isinstance(sim.model, RhythmModel):
         sim.model.review(sim, results)
     return results[0] if len(results) == 1 else tuple(results)
-
-
-def _steps(name: str, time: float, sim: Simulator) -> int:
-    dt = sim.integrator.dt
-    if name == "discard" or time / dt > 2**53:  # a duration first meets the check of memory
-        check_length(name, time, dt)
-    # No round duration is a multiple of a dt such as TVB's default, so those are rounded.
-    divides_a_second = np.isclose(1000 / dt, round(1000 / dt), rtol=1e-9, atol=0)
-    if divides_a_second and dt != type(sim.integrator).dt.default:
-        return whole_steps(name, time, dt)
-    return round(time / dt)
 
 
 def _record(sim: Any, recording: Recording, n_discarded: int, n_steps: int, progress: bool) -> None:
@@ -110,17 +89,3 @@ def _record(sim: Any, recording: Recording, n_discarded: int, n_steps: int, prog
             if sim.current_step > recorded_from:
                 recording.add(samples)
             bar.update(min((sim.current_step - start) * dt / 1000, bar.total) - bar.n)
-
-
-def _check_sampled(sim: Simulator, n_discarded: int, n_recorded: int) -> None:
-    first = sim.current_step + n_discarded + 1
-    for monitor in sim.monitors:
-        if (
-            not isinstance(monitor, ProgressLogger)
-            and len(due_steps(monitor, first, n_recorded)) < 1
-        ):
-            raise ValueError(
-                f"{type(monitor).__name__} would give no sample in "
-                f"{n_recorded * sim.integrator.dt:g} ms: its period is {monitor.period:g} ms. "
-                "Run for longer."
-            )
