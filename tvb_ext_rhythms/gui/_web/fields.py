@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from markupsafe import Markup
-from tvb.basic.neotraits.api import Float, Int, NArray
+from tvb.basic.neotraits.api import Attr, Float, Int, NArray
 from tvb.core.neotraits import forms
 
 from tvb_ext_rhythms import connectome
@@ -35,6 +35,18 @@ class Note(forms.Field):
             Markup().join(paragraph.format(text) for text in self._paragraphs),
             Markup(resources.files(__package__).joinpath("cockpit.js").read_text("utf-8")),
         )
+
+
+class Menu(Attr):
+    """A trait with a label for each value. `formerly` is its value where a project lacks it."""
+
+    def __init__(self, labels: dict[str, str], *, formerly: str = "", **details: Any) -> None:
+        choices = tuple(labels)
+        super().__init__(str, choices[0], choices=choices, required=not formerly, **details)
+        self.labels, self._formerly = list(labels.values()), formerly
+
+    def __set__(self, instance: Any, value: str | None) -> None:
+        super().__set__(instance, self._formerly if value is None else value)
 
 
 class Numbers(forms.TraitField):
@@ -113,6 +125,12 @@ def find_regions(connectivity: Any, patterns: Iterable[str]) -> list[str]:
 
 def field_for(trait: Any) -> Any:
     """Return the form field that suits a trait, with its unit in the label."""
+    if isinstance(trait, Menu):
+        menu = forms.DynamicSelectField(
+            trait, choices=trait.choices, display_none_choice=False, ui_values=trait.labels
+        )
+        menu.data = trait.default
+        return menu
     if trait.choices:
         return forms.DynamicSelectField(trait, choices=trait.choices)
     kinds = {NArray: Numbers, Float: forms.FloatField, Int: forms.IntField}

@@ -32,6 +32,17 @@ class Mistake(ValueError):
 
 
 @contextlib.contextmanager
+def about(field: str) -> Iterator[None]:
+    """Make any error that is raised within a mistake in this field."""
+    try:
+        yield
+    except Mistake:
+        raise
+    except BAD_SETTINGS as error:
+        raise Mistake(field, str(error)) from error
+
+
+@contextlib.contextmanager
 def refusing_mistakes(form: Any) -> Iterator[None]:
     """Refuse the request if a field could not be read, or if the code within finds a mistake."""
     refuse_unreadable(form)
