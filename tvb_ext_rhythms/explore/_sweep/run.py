@@ -122,6 +122,7 @@ def sweep(
                     "Sweep",
                     show=progress,
                     keep=True,
+                    warm_up=n_workers,
                     unit="point",
                     total=job.grid.size,
                     initial=job.grid.size - len(missing),
