@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _CLASSES = {HOLDS: "holds", FAILS: "fails", NOT_CHECKED: "unchecked"}
 _PLURALS = {HOLDS: "hold", FAILS: "do not hold", NOT_CHECKED: "not checked"}
+_CLAIM_COLUMNS = ("Claim", "Paper", "Ours", "Holds if", "Verdict")
 _PIXELS_PER_INCH = 100
 
 
@@ -107,15 +108,16 @@ def _small(text: str) -> str:
 
 
 def _claim_row(claim: Claim) -> str:
-    return _row(
-        [
-            escape(claim.statement) + _small(claim.reason or claim.note),
-            escape(claim.paper),
-            f"<b>{escape(claim.result or '–')}</b>{_small(claim.measure)}",
-            escape(claim.test or "–"),
-            _badge(claim.verdict, claim.verdict),
-        ]
+    """Return a row whose cells know their columns, which a narrow screen shows beside them."""
+    cells = (
+        escape(claim.statement) + _small(claim.reason or claim.note),
+        escape(claim.paper),
+        f"<b>{escape(claim.result or '–')}</b>{_small(claim.measure)}",
+        escape(claim.test or "–"),
+        _badge(claim.verdict, claim.verdict),
     )
+    named = zip(_CLAIM_COLUMNS, cells, strict=True)
+    return "<tr>" + "".join(f'<td data-name="{n}">{cell}</td>' for n, cell in named) + "</tr>\n"
 
 
 def _overview(title: str, reports: Sequence["Report"]) -> str:
@@ -140,7 +142,6 @@ def _article(report: "Report") -> str:
     quick = (
         '<p class="notice">This is the quick run: it is smaller, so its numbers are noisier.</p>'
     )
-    columns = ["Claim", "Paper", "Ours", "Holds if", "Verdict"]
     versions = ", ".join(f"{name} {number}" for name, number in report.versions.items())
     kicker = "Reproduction" if claims else "tvb-ext-rhythms"
     computed = "Every verdict is computed from the numbers of this run. " if claims else ""
@@ -150,6 +151,6 @@ def _article(report: "Report") -> str:
         f'<p class="citation">{escape(report.citation)}{link if report.doi else ""}</p>'
         f"<p>{_badges(report.counts)}</p></header>\n"
         f"{quick if report.quick else ''}{paragraphs(report.summary)}"
-        f"{_table('claims', columns, claims) if claims else ''}{''.join(sections)}"
+        f"{_table('claims', _CLAIM_COLUMNS, claims) if claims else ''}{''.join(sections)}"
         f"<footer>{computed}{escape(versions)}.</footer></article>\n"
     )
