@@ -1,15 +1,31 @@
-"""The explorer and tvb-widgets in a real JupyterLab in Chromium."""
+"""The explorer, progress bars, tutorials and tvb-widgets in a real JupyterLab in Chromium."""
 
 import json
+import re
 import secrets
+import shutil
 import statistics
+from pathlib import Path
 
 import pytest
 
 pytestmark = pytest.mark.gui
 
+ROOT = Path(__file__).parents[2]
 NOTEBOOKS = {
-    "explorer": ["from tvb_ext_rhythms.gui import Explorer\nExplorer()"],
+    "explorer": [
+        "from tvb_ext_rhythms.gui import Explorer\n"
+        "from tvb_ext_rhythms.stimuli import Sine, Stimulus\n\n"
+        'tacs = Stimulus(Sine(frequency=22), "l_pericalcarine", amplitude=0.4)\n'
+        "Explorer(stimulus=tacs)"
+    ],
+    "stop": [
+        "import time\n"
+        "from tvb_ext_rhythms import explore, presets, simulate\n"
+        "from tvb_ext_rhythms.gui import Explorer\n"
+        "explore.sweep(lambda x: {'y': time.sleep(0.8) or x}, {'x': range(4)}, workers=1)\n"
+        "Explorer('lefebvre_2015', {'N': (4, 3000, 1)}, duration=20_000, N=4)"
+    ],
     "widgets": [
         "%matplotlib widget\n"
         "from tvbwidgets.api import PhasePlaneWidget, TimeSeriesWidgetPlotly\n"
@@ -49,9 +65,13 @@ def lab(server):
     settings = server.home / "config/lab/user-settings/@jupyterlab/apputils-extension"
     settings.mkdir(parents=True)
     (settings / "notification.jupyterlab-settings").write_text('{"fetchNews": "false"}')
+    for folder in ("docs", "tutorials"):
+        shutil.copytree(ROOT / folder, server.home / folder)
+    guide = (ROOT / "tutorials/README.md").read_text("utf-8")
+    as_advised = re.search(r"^jupyter lab (.*)", guide, re.MULTILINE)[1].split()
     token = secrets.token_hex()
     server.start(
-        *("-m", "jupyterlab", f"--port={server.port}", *OFFLINE_ON_LOOPBACK),
+        *("-m", "jupyterlab", *as_advised, f"--port={server.port}", *OFFLINE_ON_LOOPBACK),
         JUPYTER_TOKEN=token,
         JUPYTER_CONFIG_DIR=str(server.home / "config"),
         JUPYTER_DATA_DIR=str(server.home / "data"),
@@ -59,7 +79,10 @@ def lab(server):
         TVB_USER_HOME=str(server.home),
     )
 
-    def run(page, name):
+    def run(page, name=None):
+        if name is None:
+            page.goto(f"{server.url}/lab/workspaces/fresh?token={token}")
+            return
         page.goto(f"{server.url}/doc/tree/{name}.ipynb?token={token}")
         page.get_by_text("(ipykernel) | Idle").wait_for()
         page.locator(".jp-Cell .cm-content").first.click()
@@ -79,7 +102,6 @@ def test_the_explorer_follows_a_slider(lab, page, screenshot, capsys):
         slider.locator(".noUi-handle").press("ArrowRight")
         times.append(page.evaluate("window.answered"))
     page.get_by_text("I_o=0.25").wait_for()
-    screenshot(page.locator(".jp-CodeCell").first, "explorer")
     with capsys.disabled():  # reported and not asserted, as it depends on the machine's load
         print(
             f"\nThe explorer answered a slider in {statistics.median(times):.0f} ms (median of 5)."
@@ -88,9 +110,38 @@ def test_the_explorer_follows_a_slider(lab, page, screenshot, capsys):
     slider.locator(".widget-readout").fill("1.5")
     slider.locator(".widget-readout").press("Enter")
     page.get_by_text("I_o=1.5").wait_for()
-    assert page.get_by_text("highest at 8 Hz").count() == 0
-    page.select_option(".widget-dropdown select", "cabrera_2023")
-    page.get_by_text("presets.cabrera_2023(").wait_for()
+    page.get_by_text("l_pericalcarine): the mean spectrum is highest at 22 Hz").wait_for()
+    page.locator(".tvb-rhythms-busy").wait_for(state="detached")
+    screenshot(page.locator(".jp-CodeCell").first, "explorer")
+    page.select_option(".widget-dropdown select", "resting_alpha")
+    page.get_by_text("presets.resting_alpha(seed=0, stimulus=tacs,").wait_for()
+
+
+def test_a_bar_is_not_red_and_stop_ends_the_explorers_run(lab, page):
+    lab(page, "stop")
+    page.get_by_text("N=4,").last.wait_for()
+    page.locator("[data-mime-type$='jupyter.stdout']", has_text="4/4").wait_for()
+    assert page.locator("[data-mime-type$='jupyter.stderr']").count() == 0
+
+    page.locator(".widget-readout").fill("3000")
+    page.locator(".widget-readout").press("Enter")
+    page.get_by_text("Simulating…").wait_for()
+    page.locator("[data-command='notebook:interrupt-kernel']").first.click()
+    page.get_by_text("Stopped.").wait_for()
+    assert not page.locator("img.widget-image").is_visible()
+    page.locator(".widget-readout").fill("5")
+    page.locator(".widget-readout").press("Enter")
+    page.get_by_text("N=5,").wait_for()
+
+
+def test_a_tutorials_link_opens_the_manual(lab, page):
+    lab(page)
+    page.locator(".jp-DirListing-item", has_text="06_").dblclick()
+    page.locator(".jp-Notebook .jp-Cell").first.wait_for()
+    link = page.locator(".jp-MarkdownOutput a[href*='linear-theory.md']").last
+    page.locator(".jp-WindowedPanel-outer").evaluate("e => e.scrollTo(0, 1e6)")
+    link.click()
+    page.locator(".jp-MarkdownViewer h1", has_text="Linear theory").wait_for()
 
 
 def test_tvb_widgets_show_our_model_and_our_result(lab, page):
