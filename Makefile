@@ -38,14 +38,17 @@ test-oldest: .venv-oldest/has-oldest
 		.venv-oldest/bin/pytest $(PYTEST_ARGS) $(CORE) $(addprefix --ignore=,$(OLDEST_IGNORES)) \
 		--deselect tests/head/test_bem.py::test_matches_mne_on_an_uneven_head
 
-# The demo from a wheel, in a new environment and with an empty cache, outside this folder.
+# The demo and the README's examples from a wheel: in a new environment outside this folder,
+# offline and with an empty cache.
 test-wheel: $(VENV)/has-dev
 	set -e; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
 	$(BIN)/python -m build --quiet --outdir "$$away" .; \
 	$(PYTHON) -m venv "$$away/env"; cd "$$away"; \
 	env/bin/python $(INSTALL) ./*.whl; \
-	TVB_RHYTHMS_CACHE=cache TVB_RHYTHMS_DATA= TVB_RHYTHMS_OFFLINE=1 env/bin/tvb-rhythms demo; \
-	test -s results/demo.html; test -s results/demo.png
+	export TVB_RHYTHMS_CACHE=cache TVB_RHYTHMS_DATA= TVB_RHYTHMS_OFFLINE=1; \
+	env/bin/tvb-rhythms demo; test -s results/demo.html; test -s results/demo.png; \
+	sed -n '/^```python/,/^```/{/^```/!p;}' "$(CURDIR)/README.md" > readme.py; \
+	env/bin/python readme.py; test -s tuning.png
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .

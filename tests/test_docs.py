@@ -40,21 +40,9 @@ def name(path):
 def test_the_examples_of_a_page_run_as_a_script(page, tmp_path, monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "Agg")
     monkeypatch.delenv("TVB_RHYTHMS_DATA", raising=False)
-    if page.name == "README.md":
-        write_own_connectome(tmp_path)
     (tmp_path / "page.py").write_text("\n".join(examples(page)), encoding="utf-8")
     done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-
-
-def write_own_connectome(folder):
-    import numpy as np
-
-    network = tvb_ext_rhythms.datasets.connectome("tvb68")
-    counts = np.triu(np.rint(1000 * network.weights))  # as MRtrix writes them
-    np.savetxt(folder / "weights.csv", counts, "%d", ",")
-    np.savetxt(folder / "lengths.csv", network.tract_lengths, delimiter=",")
-    (folder / "labels.txt").write_text("\n".join(network.region_labels))
 
 
 @pytest.mark.tutorial
