@@ -23,6 +23,7 @@ EXTENSIONS = {
     "tvb.adapters.forms.simulator_fragments": "cockpit.follow_the_model",
     "tvb.adapters.simulator.simulator_adapter": "simulation.take_over_our_runs",
     "tvb.config.init.introspector_registry": "registry.offer_adapters",
+    "tvb.core.entities.model.model_operation": "late_kernels.compile_late",
     "tvb.core.services.burst_config_serialization": "cockpit.follow_region_models",
     "tvb.interfaces.web.controllers.burst.dynamic_model_controller": "phase_plane.adapt_page",
     "tvb.interfaces.web.controllers.decorators": "pages.extend_pages",
