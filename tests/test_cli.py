@@ -182,11 +182,26 @@ def test_reports_are_written_whatever_becomes_of_what_is_printed(tmp_path, outpu
     assert len(list(tmp_path.glob("results/*.json"))) == 5
 
 
-def test_the_demo_prints_the_two_peaks_and_shows_five_mechanisms(command, tmp_path):
+@pytest.mark.tutorial
+def test_the_demo_finds_what_its_titles_say(command, tmp_path):
     status, printed = command("demo")
-    idle, active = map(float, re.search(r"Idle peak (\S+) Hz; active peak (\S+)", printed).groups())
-    assert (status, idle, active) == (0, pytest.approx(7.8, abs=0.6), pytest.approx(28.4, abs=2))
-    assert (tmp_path / "results/demo.html").read_text(encoding="utf-8").count("<figure>") == 5
+    found = {
+        title: [float(number) for number in re.findall(r"\b\d[\d.]*\b", finding)]
+        for title, finding in re.findall(r"^(.*?): (.*)", printed, re.MULTILINE)
+    }
+    field, eeg, _, drive, locking, sleep, tuning, spikes = found.values()
+    assert status == 0
+    assert 0.1 < field[1] / field[0] < 0.4  # V/m per mA; Huang et al. 2017 measured up to 0.4
+    assert 0 < eeg[2] < 10 < eeg[1] < 50
+    assert drive == [pytest.approx(7.8, abs=0.6), pytest.approx(28.4, abs=2)]
+    assert locking[1] > 2 * locking[0]
+    assert sleep[1] < 4 < sleep[0]
+    assert tuning[0] == pytest.approx(tuning[2], abs=1)
+    assert spikes[1] < spikes[0] < spikes[3]
+    assert spikes[2] < spikes[4]
+    page = (tmp_path / "results/demo.html").read_text(encoding="utf-8")
+    captions = re.findall("<figcaption>(.*?)</figcaption>", page)
+    assert [bool(re.fullmatch(r"[A-Z]\S* .*\.", each)) for each in captions] == [True] * 9
     assert (tmp_path / "results/demo.png").read_bytes().startswith(b"\x89PNG")
 
 

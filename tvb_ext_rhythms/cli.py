@@ -177,7 +177,7 @@ def _flag(name: str, value: Any) -> bool:
 
 
 def _demo(arguments: argparse.Namespace) -> None:
-    """Show the five mechanisms on one page."""
+    """Show tACS from pads to EEG, and the five mechanisms, on one page."""
     from tvb_ext_rhythms.reproduce.demo import demo
 
     _check_writable(arguments.out / "demo.html")

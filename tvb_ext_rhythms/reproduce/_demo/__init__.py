@@ -1,0 +1,1 @@
+"""The experiments of the demo, each of which gives one panel of its figure."""
