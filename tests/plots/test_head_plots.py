@@ -1,9 +1,12 @@
+import mne
 import numpy as np
 import pytest
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from tvb.datatypes.time_series import TimeSeriesMEG
 
 from tvb_ext_rhythms import connectome, datasets, head, io, plots
+from tvb_ext_rhythms._utils import meg_sensors
 from tvb_ext_rhythms._utils.electrodes import TEN_TWENTY
 from tvb_ext_rhythms._utils.style import panels
 
@@ -117,3 +120,17 @@ def test_values_that_do_not_fit():
         plots.cortex_map(np.ones(68))
     with pytest.raises(ValueError, match="along 'channel'"):
         plots.scalp_map(xr.DataArray(np.ones(5), dims="region"))
+
+
+def test_a_map_of_magnetometers_lies_as_they_do():
+    info = mne.create_info([f"MEG{k}" for k in range(24)], 1000.0, ["grad", "mag"] * 12)
+    places = np.random.default_rng(0).uniform([-0.08, -0.08, 0.04], 0.08, (24, 3))
+    for channel, place in zip(info["chs"], places, strict=True):
+        channel["loc"] = np.append(place, np.eye(3))
+    sensors = meg_sensors.as_tvb_sensors(meg_sensors.describe(info, info.ch_names))
+    meg = TimeSeriesMEG(data=np.zeros((4, 1, 24, 1)), sensors=sensors)
+    rightward = xr.DataArray(places[:, 0] / 0.08, {"channel": info.ch_names})
+    image = plots.scalp_map(rightward[1::2], meg).axes[0].images[0].get_array()
+    assert image[64, 90] > 0.2 > -0.2 > image[64, 38]
+    with pytest.raises(ValueError, match="Choose the magnetometers"):
+        plots.scalp_map(rightward, meg)

@@ -1,6 +1,6 @@
 """Values on the scalp, and EEG traces."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
@@ -44,14 +44,13 @@ def scalp_map(
         Such as `analysis.band_power` of EEG, or a column of `Head.lead_field`.
     eeg : TimeSeries | None
         Gives the electrodes' positions. None looks their names up in the 10-05 system.
+        A recording of `head.MEG` gives those of its magnetometers or axial gradiometers.
     labels : bool
         Whether to write each electrode's name.
     cmap, limits, colorbar, ax
         As in `heat_map`.
     """
     import mne
-
-    from tvb_ext_rhythms._utils.electrodes import montage_for
 
     if check_array("values", values, 1).dims != ("channel",) or len(values) < 4:
         raise ValueError(
@@ -61,15 +60,7 @@ def scalp_map(
     if not np.isfinite(values).all():
         raise ValueError("values must be finite. Leave the others out with .dropna('channel').")
     names = [str(name) for name in values["channel"].values]
-    info = mne.create_info(names, 1.0, "eeg")
-    if eeg is None:
-        montage = montage_for(names, None)
-    else:
-        check_series(eeg)
-        montage = montage_for(channel_labels(eeg), vars(eeg).get("sensors"))
-    if missing := sorted(set(names) - set(montage.ch_names if montage else [])):
-        raise ValueError(f"No position is known for {missing[0]!r}. Pass the EEG as eeg=.")
-    info.set_montage(montage, verbose="error")
+    info = _located(names, eeg)
     figure, ax = axes_for(ax, (4.4, 3.4))
     scale = color_scale(values.values, cmap, limits)
     image, _ = mne.viz.plot_topomap(
@@ -87,6 +78,28 @@ def scalp_map(
     if colorbar:
         add_colorbar(ax, image, axis_label(values))
     return figure
+
+
+def _located(names: list[str], recording: "TimeSeries | None") -> Any:
+    """Return an MNE Info with the positions of these electrodes or magnetometers."""
+    import mne
+
+    from tvb_ext_rhythms._utils import meg_sensors
+    from tvb_ext_rhythms._utils.electrodes import montage_for
+
+    if recording is None:
+        montage = montage_for(names, None)
+    else:
+        check_series(recording)
+        if helmet := meg_sensors.description_of(recording, names):
+            info = meg_sensors.info_of(helmet, names=names)
+            if "grad" in info.get_channel_types():
+                raise ValueError("Planar gradiometers have no map. Choose the magnetometers.")
+            return info
+        montage = montage_for(channel_labels(recording), vars(recording).get("sensors"))
+    if missing := sorted(set(names) - set(montage.ch_names if montage else [])):
+        raise ValueError(f"No position is known for {missing[0]!r}. Pass the EEG as eeg=.")
+    return mne.create_info(names, 1.0, "eeg").set_montage(montage, verbose="error")
 
 
 def eeg_traces(
