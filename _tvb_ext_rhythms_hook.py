@@ -28,6 +28,7 @@ EXTENSIONS = {
     "tvb.interfaces.web.controllers.burst.dynamic_model_controller": "phase_plane.adapt_page",
     "tvb.interfaces.web.controllers.decorators": "pages.extend_pages",
     "tvb.interfaces.web.controllers.flow_controller": "form_check.offer_form_check",
+    "tvb.interfaces.web.controllers.project.project_controller": "viewer.page.offer_viewer",
     "tvbwidgets": "registry.register_with_library",
 }
 extended: set[str] = set()
@@ -38,7 +39,7 @@ def _extend(module: "Any") -> None:
     try:
         from importlib import import_module
 
-        owner, function = EXTENSIONS[name].split(".")
+        owner, function = EXTENSIONS[name].rsplit(".", 1)
         getattr(import_module(f"tvb_ext_rhythms.gui._web.{owner}"), function)(module)
     except Exception:  # whatever is wrong with us, TVB must go on working
         import logging

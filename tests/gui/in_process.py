@@ -4,6 +4,7 @@ import functools
 import warnings
 from datetime import datetime
 
+import numpy as np
 import pytest
 
 from tvb_ext_rhythms.gui.launch import prepare_home
@@ -76,7 +77,7 @@ class Project:
 
         return self.operate(PaperNetwork, NetworkSettings(paper=PAPERS[model].label))[0]
 
-    def simulate(self, name, model, connectivity=None, **changes):
+    def simulate(self, name, model, connectivity=None, parameters=(), **changes):
         """Run what the cockpit offers for a model, with changes; return each monitor's index."""
         from tvb.adapters.simulator.simulator_adapter import SimulatorAdapter
         from tvb.core.entities.model.model_burst import BurstConfiguration
@@ -85,6 +86,8 @@ class Project:
         from tvb_ext_rhythms.gui._web.setup import Choice
 
         configuration = Choice(model, (connectivity or self.network(model)).gid).defaults()
+        for parameter, value in dict(parameters).items():
+            setattr(configuration.model, parameter, np.array([value]))
         for setting, value in changes.items():
             setattr(configuration, setting, value)
         burst = BurstConfiguration(self.entity.id, name=name)

@@ -28,6 +28,7 @@ WITH_FRAMEWORK = {
         *("AEC", "PLV", "PLI", "PCI"),
         *("AECSettings", "PLVSettings", "PLISettings", "PCISettings"),
     },
+    "uploaders": {"Connectome", "ConnectomeSettings"},
     "creators": {"TESMontage", "TESSettings", "PaperNetwork", "NetworkSettings"},
 }
 

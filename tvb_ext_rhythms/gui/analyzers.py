@@ -9,13 +9,14 @@ from tvb.adapters.datatypes.db.time_series import TimeSeriesIndex
 from tvb.basic.neotraits.api import Float, Int, NArray
 from tvb.core.entities.file.simulator.datatype_measure_h5 import DatatypeMeasure
 from tvb.core.entities.filters.chain import FilterChain
+from tvb.core.entities.load import load_entity_by_gid
 from tvb.core.neotraits.view_model import DataTypeGidAttr, Str, ViewModel
 from tvb.datatypes.graph import CorrelationCoefficients
 from tvb.datatypes.time_series import TimeSeries
 
 from tvb_ext_rhythms import analysis
-from tvb_ext_rhythms._utils import series as _series
-from tvb_ext_rhythms._utils.checks import check_number
+from tvb_ext_rhythms.gui._web import stored
+from tvb_ext_rhythms.gui._web.mistakes import Mistake
 from tvb_ext_rhythms.gui._web.operations import Adapter, Form
 
 
@@ -80,30 +81,62 @@ class _SeriesForm(Form):
     )
 
 
-class _Analyzer(Adapter):
-    form = _SeriesForm
+class _BandForm(_SeriesForm):
+    def check(self, settings: Any) -> None:
+        source = _stored(settings)
+        period = source.header.sample_period
+        if settings.low < 0:
+            raise Mistake("low", "The lower edge cannot be below 0 Hz.")
+        if settings.high <= settings.low:
+            raise Mistake("high", "The upper edge must be above the lower one.")
+        if settings.high >= 500 / period:
+            raise Mistake(
+                "high",
+                f"This series has a sample every {period:g} ms, so it holds only frequencies below "
+                f"{500 / period:g} Hz. Lower the band, or simulate with a shorter period.",
+            )
+        left = period * (len(source.times) - _first_kept(source, settings.discard))
+        epoch = getattr(settings, "epoch", None)
+        if epoch is not None and not 0 < epoch <= left:
+            raise Mistake("epoch", f"An epoch must be above 0 and fit in {left:g} ms.")
 
-    def _load(self, settings: Any) -> TimeSeries:
-        series = self.load_traited_by_gid(settings.time_series)
-        if series.time is not None and len(series.data) == series.time.size > 1:
-            # TVB stores the period that a monitor was asked for, and samples at whole steps.
-            series.sample_period = float(f"{np.diff(series.time.ravel()).mean():.12g}")
-        return series
+
+class _EpochsForm(_SeriesForm):
+    def check(self, settings: Any) -> None:
+        _check_epochs(_stored(settings))
+        for name in ("baseline", "response"):
+            if getattr(settings, name).shape != (2,):
+                raise Mistake(name, "Enter a start and an end, such as [0, 300].")
+
+
+class _Analyzer(Adapter):
+    def measure(self, settings: Any) -> str:
+        return type(self).__name__
+
+    def _open(self, settings: Any) -> stored.StoredSeries:
+        index = self.load_entity_by_gid(settings.time_series)  # which ties the result to its run
+        # Menus and the data tree show this tag.
+        run = stored.origin(index)
+        name = f"{self.measure(settings)} of {run}" if run else self.measure(settings)
+        self.generic_attributes.user_tag_1 = stored.plain_title(name)
+        return stored.StoredSeries(index)
 
 
 class _ConnectivityAnalyzer(_Analyzer):
+    form = _BandForm
     output_index = CorrelationCoefficientsIndex
+
+    def measure(self, settings: Any) -> str:
+        return f"{type(self).__name__} {settings.low:g}-{settings.high:g} Hz"
 
     def matrix(self, series: TimeSeries, band: Any, settings: Any, variable: int) -> Any:
         """Return the measure for all pairs of channels."""
         raise NotImplementedError
 
     def compute(self, settings: Any) -> CorrelationCoefficients:
-        series, band = self._load(settings), (settings.low, settings.high)
-        if not _series.is_epochs(series):
-            _discard_start(series, check_number("Discard", settings.discard, at_least=0))
+        source, band = self._open(settings), (settings.low, settings.high)
+        series = source.read(span=slice(_first_kept(source, settings.discard), None))
         matrices = [self.matrix(series, band, settings, k) for k in range(series.data.shape[1])]
-        self.generic_attributes.user_tag_1 = f"{type(self).__name__} {band[0]:g}-{band[1]:g} Hz"
         return CorrelationCoefficients(array_data=np.stack(matrices, -1)[..., None], source=series)
 
 
@@ -143,16 +176,13 @@ class PCI(_Analyzer):
     _ui_name = "Perturbational complexity (PCI)"
     _ui_description = "Complexity of the response in stimulus-locked epochs"
     _ui_subsection = "rhythms_pci"
+    form = _EpochsForm
     settings = PCISettings
     output_index = DatatypeMeasureIndex
 
     def compute(self, settings: Any) -> DatatypeMeasure:
-        series = self._load(settings)
-        if not _series.is_epochs(series):
-            raise ValueError(
-                "PCI needs epochs. Simulate with a stimulus of pulses and the monitor "
-                "'Stimulus-locked epochs', and analyse what that records."
-            )
+        _check_epochs(source := self._open(settings))
+        series = source.read()
         windows: Any = {name: tuple(getattr(settings, name)) for name in ("baseline", "response")}
         metrics = {
             f"PCI ({settings.method}) of {name}": float(
@@ -162,18 +192,34 @@ class PCI(_Analyzer):
                     )
                 )
             )
-            for name in _series.variable_names(series)
+            for name in source.variables
         }
         return DatatypeMeasure(analyzed_datatype=series, metrics=metrics)
 
 
-def _discard_start(series: TimeSeries, discard: float) -> None:
-    period, times = _series.sample_period(series), _series.times(series)
-    first = round(discard / period)
-    if first >= len(times) - 1:
-        raise ValueError(
-            f"Discarding {discard:g} ms leaves nothing of {len(times) * period:g} ms. "
-            "Discard less, or simulate for longer."
+def _stored(settings: Any) -> stored.StoredSeries:
+    return stored.StoredSeries(load_entity_by_gid(settings.time_series))
+
+
+def _check_epochs(source: stored.StoredSeries) -> None:
+    if not source.is_epochs:
+        raise Mistake(
+            "time_series",
+            "PCI needs epochs. Simulate with a stimulus of pulses and the monitor "
+            "'Stimulus-locked epochs', and analyse what that records.",
         )
-    series.data, series.time = series.data[first:], times[first:]
-    series.sample_period, series.sample_period_unit = period, "ms"
+
+
+def _first_kept(source: stored.StoredSeries, discard: float) -> int:
+    if source.is_epochs:
+        return 0
+    if discard < 0:
+        raise Mistake("discard", "Discard cannot be below 0 ms.")
+    period, count = source.header.sample_period, len(source.times)
+    if (first := round(discard / period)) >= count - 1:
+        raise Mistake(
+            "discard",
+            f"Discarding {discard:g} ms leaves nothing of {count * period:g} ms. "
+            "Discard less, or simulate for longer.",
+        )
+    return int(first)

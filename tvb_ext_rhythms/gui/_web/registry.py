@@ -36,10 +36,10 @@ def _register() -> None:
 
 def offer_adapters(registry: Any) -> None:
     """Add to the Analyze menu and the Upload dialog."""
-    from tvb_ext_rhythms.gui import analyzers, creators
+    from tvb_ext_rhythms.gui import analyzers, creators, uploaders
 
     menus = registry.IntrospectionRegistry.ADAPTERS
     analyze = menus[registry.AnalyzeAlgorithmCategoryConfig]
     upload = menus[registry.UploadAlgorithmCategoryConfig]
     analyze += [analyzers.AEC, analyzers.PLV, analyzers.PLI, analyzers.PCI, creators.TESMontage]
-    upload += [creators.PaperNetwork]
+    upload += [creators.PaperNetwork, uploaders.Connectome]

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 import uuid
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -49,6 +50,11 @@ def origin(index: Any) -> str:
     return f"{name} ({', '.join(details)})" if details else str(name)
 
 
+def plain_title(text: str) -> str:
+    """Return text without the characters that would break TVB's data tree."""
+    return re.sub(r'[\\"<>\n\r]', "_", text)
+
+
 def source_of(index: Any) -> Any:
     """Return the index of the series that an analysis was made from, or None."""
     gid = getattr(index, "fk_source_gid", None)
@@ -73,11 +79,14 @@ class StoredSeries:
         With its labels, tags and connectivity or sensors, but no samples.
     times : array
         Of all samples (ms).
+    monitor : str
+        The class that recorded it, as far as its title tells.
     """
 
     def __init__(self, index: Any) -> None:
         self.index = index
         self.header = header = h5.REGISTRY.get_datatype_for_index(index)()
+        header.gid = uuid.UUID(index.gid)
         with h5.h5_file_for_index(index) as file:
             for name in ("title", "start_time", "sample_period", "sample_period_unit"):
                 setattr(header, name, getattr(file, name).load())
@@ -96,6 +105,7 @@ class StoredSeries:
         self.times = _series.times(header)
         self.labels = _series.channel_labels(header)
         self.variables = _series.variable_names(header)
+        self.monitor = header.title.removeprefix("Regions").strip()
         self.is_epochs = _series.is_epochs(header)
         header.sample_period, header.sample_period_unit = _series.sample_period(header), "ms"
         vars(header).update(data=np.empty((0, *shape[1:])), time=None)

@@ -31,6 +31,26 @@ _ADVICE = {
     r"^ScalpEEG\b": "Scalp EEG",
     r"of AntiAliased with period=": "of the Anti-aliased monitor with a period of ",
     r"TVB's TemporalAverage": "the Temporal average monitor",
+    # Uploads
+    r"To remove them, use connectome\.copy\(.*?\)\)\.": "To remove them, write 0 in their place.",
+    r"Pass normalise='max' or another method, or keep .*?'paper'\.": "The cockpit scales the "
+    "coupling of the papers' models to make up for it. For TVB's own, choose a way of Normalising.",
+    r"Pass lengths=, or lengths=0 if that is meant\.": "To add them, upload again with that file.",
+    r"Pass labels=\.": "Choose a file of Labels.",
+    r"\(pass triangle='mirror'\) or a directed one \(triangle='keep'\)\.": "or a directed one. "
+    "Say which under 'If half is empty'.",
+    r"is the decimal mark with decimal='\.' or decimal=','": "it is under 'Decimal mark'",
+    r"Pick one with lengths=io\.read_matrix\(.*?\)\.": "Save the lengths in a file of their own.",
+    r"Pick one with variable=\.": "Name one under 'Matrix or sheet'.",
+    r"has no variables, so variable=.* does not apply": "holds one matrix: empty 'Matrix or sheet'",
+    r": Unknown variable ": ": It has no matrix or sheet ",
+    r" Load it yourself and use connectome\.from_arrays\.": "",
+    r"Load the names yourself, and pass them as a list\.": "Save the names as text, one a line.",
+    r"Unpack it and read the folder\.": "Unpack it, and upload the files in it.",
+    # Analyses
+    r", or leave (them|that \w+) out( with regions=)?\.": ".",
+    r" Leave out that \w+ with regions=\.": " Simulate with noise.",
+    r"Simulate with discard=(\S+) or more\.": r"Leave out the first \1 ms.",
 }
 
 
