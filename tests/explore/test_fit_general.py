@@ -99,6 +99,29 @@ def test_goals_combine_and_a_parameter_follows_a_map(recording):
     assert "fc: r = " in repr(result)
 
 
+@pytest.mark.paper
+def test_intervals_allow_for_the_bias_of_theorys_plv():
+    build, mixing = (
+        functools.partial(network, g=5, noise=TRUTH["noise"]),
+        leakage.mixing(EIGHT, 20),
+    )
+    bounds, slowest = {"a": Regional(*RATES["a"], map=FRONT)}, FRONT.argmin()
+    errors, covered = [], []
+    for trial in range(6):  # so long that theory's error is twice that of sampling
+        seen = leakage.leaked(simulate(build(a=TRUTH["a"], seed=trial), 480_000, 2000), mixing)
+        spectra = Goal.spectrum(seen, (2, 30), by="region", segment=500, held_out=False)
+        goals = [spectra, Goal.fc(seen, "plv", held_out=False, weight=3)]
+        result = fit(
+            build, bounds, goals, seed=trial, leakage=20, method="theory", start={}, duration=60_000
+        )
+        low, high = (end.values - TRUTH["a"] for end in result.intervals["a"])
+        covered.append((low < 0) & (high > 0))
+        errors.append([(result.parameters["a"].values - TRUTH["a"]), (low + high) / 2])
+    of_the_fit, of_the_centre = np.mean(errors, axis=0)[:, slowest]
+    assert np.mean(covered) >= 0.8
+    assert abs(of_the_centre) < 0.9 * abs(of_the_fit)
+
+
 def test_an_aperiodic_part_is_fitted_and_pointed_out():
     hz = np.arange(2.0, 40)
     rhythm = explore.linearize(node(a=0.09)).psd(hz).values[0]

@@ -10,7 +10,7 @@ import xarray as xr
 
 from tvb_ext_rhythms.explore._fit import hollow
 from tvb_ext_rhythms.explore._fit.aim import Array
-from tvb_ext_rhythms.explore._fit.intervals import spread
+from tvb_ext_rhythms.explore._fit.intervals import WHOLE_RANGE, Spread, spread
 from tvb_ext_rhythms.explore._fit.result import Fit
 from tvb_ext_rhythms.explore._fit.search import Outcome, Plan, Simulations, each_run, history
 from tvb_ext_rhythms.explore._fit.space import Space
@@ -101,20 +101,22 @@ def _doubts_of_theory(solution: Solution, trial: Trial, simulated: list[Array]) 
 def _intervals(solution: Solution, trial: Trial, runs: xr.Dataset) -> dict[str, tuple[Any, Any]]:
     space, predicted = solution.space, solution.predicted
     first = trial.observations(runs.isel(noise_seed=0))
-    if any(aim.residuals(seen) is None for aim, seen in zip(trial.aims, first, strict=True)):
+    by_goal = [aim.residuals(seen) for aim, seen in zip(trial.aims, first, strict=True)]
+    if any(each is None for each in by_goal):
         return {}
     with warnings.catch_warnings(action="ignore"):
         slopes = solution.slopes() if runs.sizes["noise_seed"] > 1 else None
-    widths: list[Any] = [1.0] * len(space.axes)
+    reaches = [WHOLE_RANGE] * len(space.axes)
     if slopes is not None:
         residuals = each_run(runs, lambda one: trial.residuals(trial.observations(one)))
         theory = None if predicted is None else trial.residuals(predicted)
         size = sum(aim.size for aim in trial.aims)
-        rows = spread(slopes, residuals, theory, space.precision(), size)
-        widths = [np.linalg.norm(each, axis=1) for each in space.shares(rows)]
+        lengths = [np.size(np.asarray(each)) for each in by_goal]
+        whole = spread(slopes, residuals, theory, space.precision(), size, lengths)
+        reaches = [Spread(*each).reach() for each in zip(*map(space.shares, whole), strict=True)]
     shares = space.shares(solution.outcome.best)
     low, high = (
-        space.labelled([(x + side * w).clip(0, 1) for x, w in zip(shares, widths, strict=True)])
-        for side in (-1, 1)
+        space.labelled([(x + to[end]).clip(0, 1) for x, to in zip(shares, reaches, strict=True)])
+        for end in (0, 1)
     )
     return {name: (low[name], high[name]) for name in low}

@@ -17,7 +17,7 @@ from tvb_ext_rhythms._utils.files import PathLike
 from tvb_ext_rhythms.explore._fit import hollow
 from tvb_ext_rhythms.explore._fit.baselines import EXPONENTS, fc_baselines, power_law
 from tvb_ext_rhythms.explore._fit.bold import checked_discard
-from tvb_ext_rhythms.explore._fit.intervals import spread
+from tvb_ext_rhythms.explore._fit.intervals import WHOLE_RANGE, spread
 from tvb_ext_rhythms.explore._fit.leakage import Leaky, mixing
 from tvb_ext_rhythms.explore._fit.result import Fit
 from tvb_ext_rhythms.explore._fit.search import (
@@ -221,10 +221,8 @@ def _fit(
 
     slopes = simulated_slopes(run, best, box, plan, residuals)
     final = run([best], plan.fresh_seeds, final=True).isel(values=0, drop=True)
-    widths: Any = 1.0
-    if slopes is not None:
-        widths = np.linalg.norm(spread(slopes, each_run(final, residuals)), axis=1)
-    low, high = (np.clip(best + side * widths * np.diff(box)[:, 0], *box.T) for side in (-1, 1))
+    reach = WHOLE_RANGE if slopes is None else spread(slopes, each_run(final, residuals)).reach()
+    low, high = np.clip(best + reach * np.diff(box)[:, 0], *box.T)
     scores = goal.score(r)
     result = Fit(
         parameters=dict(zip(limits, best.tolist(), strict=True)),
