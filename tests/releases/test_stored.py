@@ -254,4 +254,4 @@ def test_a_fit_resumes_and_gives_what_was_pickled(release, stores, runs, result,
         assert not runs
         assert now.parameters == then.parameters
         assert now.scores.identical(then.scores)
-        assert repr(now).startswith(repr(then))  # the baselines follow
+        assert repr(now).splitlines()[0] == repr(then)  # the baselines follow
