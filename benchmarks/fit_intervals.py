@@ -1,9 +1,10 @@
 """Count how often a fit's 90% intervals hold the parameters that made its data.
 
-Run ``python benchmarks/fit_intervals.py [CASE ...]``. Each case fits 50 recordings of 30 s, each
-with noise of its own. The exit status is 1 if a parameter is covered in under 80% of them.
+Run ``python benchmarks/fit_intervals.py [CASE ...]``. Each case fits 50 recordings, each with
+noise of its own. The exit status is 1 if a parameter is covered in under 80% of them.
 """
 
+import collections
 import functools
 import sys
 import warnings
@@ -11,8 +12,9 @@ import warnings
 import numpy as np
 from measure import verdict
 
-from tvb_ext_rhythms import connectome, datasets, explore, presets, simulate
+from tvb_ext_rhythms import connectome, datasets, explore, head, io, presets, simulate
 from tvb_ext_rhythms.explore import Goal, Regional
+from tvb_ext_rhythms.explore._fit import eeg_recording, eeg_theory
 
 N_TRIALS = 50
 OPTIONS = {"duration": 10_000, "workers": 1, "progress": False}
@@ -50,14 +52,36 @@ CASES = {
 }
 
 
-def coverage(case):
+def of_columns(case):
+    """Yield the truth, and the intervals of each trial."""
     build, truth, bounds, options = CASES[case]
-    hits, widths = {name: [] for name in truth}, {name: [] for name in truth}
     for trial in range(N_TRIALS):
         recording = simulate(build(**truth, seed=1000 + trial), 30_000, 2000, progress=False)
         goal = Goal.spectrum(recording, (2, 30), by="region", segment=1000, held_out=False)
-        fit = explore.fit(build, bounds, goal, seed=trial, **options, **OPTIONS)
-        for name, (low, high) in fit.intervals.items():
+        yield truth, explore.fit(build, bounds, goal, seed=trial, **options, **OPTIONS).intervals
+
+
+def of_eeg():
+    """Yield the same for `fit_eeg`, without its scores, on minutes of a model that it fitted."""
+
+    def minute(sim):
+        return io.to_mne(simulate(sim, 60_000, 2000, progress=False))
+
+    first = minute(presets.resting_alpha(frequency=9, monitors=head.ScalpEEG(period=4), seed=0))
+    person = explore.fit_eeg(first, seed=0, progress=False)
+    truth = {name: person.parameters[name] for name in ("frequency", "bandwidth")}
+    for trial in range(N_TRIALS):
+        seen = eeg_recording.read_recording(minute(person.simulator(seed=1000 + trial, period=4)))
+        peak = eeg_recording.alpha_peak(seen)
+        theory = eeg_theory.Theory(datasets.connectome("tvb68"), seen.cap, seen.frequencies, peak)
+        solution = theory.fit(seen.power.mean(axis=0), len(seen.power))
+        yield truth, dict(zip(truth, theory.intervals(solution, seen.power), strict=True))
+
+
+def coverage(case):
+    hits, widths = collections.defaultdict(list), collections.defaultdict(list)
+    for truth, intervals in of_eeg() if case == "eeg" else of_columns(case):
+        for name, (low, high) in intervals.items():
             hits[name].append((low <= truth[name]) & (truth[name] <= high))
             widths[name].append((high - low) / truth[name])
     return [
@@ -66,10 +90,11 @@ def coverage(case):
             f"{np.median(widths[name]):.1%} of the value wide",
             np.mean(hits[name]) >= 0.8,
         )
-        for name in truth
+        for name in hits
     ]
 
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "The fit is hollow|The connectome is not at the scale")
-    sys.exit(int(not np.concatenate([coverage(case) for case in sys.argv[1:] or CASES]).all()))
+    cases = sys.argv[1:] or [*CASES, "eeg"]
+    sys.exit(int(not np.concatenate([coverage(case) for case in cases]).all()))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from people import CENTRAL, CLINICAL, held_out_scores, person
 from scipy.signal import welch
+from tvb.simulator.monitors import SubSample
 
 from tvb_ext_rhythms import datasets, explore, head, io, simulate
 from tvb_ext_rhythms.explore._fit.eeg_recording import alpha_peak, read_recording
@@ -54,6 +55,15 @@ def test_a_simulation_is_like_the_half_that_the_fit_never_saw(fit, halves):
     assert fit.baselines["1/f"] < fit.baselines["mean spectrum"] < fit.score
     assert fit.other_scores["alpha map r before the fit"] < fit.other_scores["alpha map r"]
     assert (fit.held_out, fit.hollow) == (True, ())
+    low, high = fit.intervals["frequency"]
+    assert low < fit.parameters["frequency"] < high < low + 0.5
+
+
+def test_a_narrow_peak_is_simulated_where_theory_has_it(fit):
+    sim = fit.simulator(seed=0, bandwidth=0.4, monitors=SubSample(period=4.0))
+    hz, power = welch(simulate(sim, 100_000, 2000).data[:, 0, -1, 0], 250, nperseg=2000)
+    peak = np.average(hz, weights=power**2)  # of the pacemaker
+    assert peak == pytest.approx(fit.parameters["frequency"], abs=0.07)
 
 
 def test_it_takes_a_stimulus_also_after_saving_and_pickling(fit, tmp_path):
@@ -150,7 +160,25 @@ def test_leads_are_those_of_the_named_electrodes_and_bipolar_ones_their_differen
 def test_the_band_ends_where_a_filter_begins_whether_or_not_the_file_says_so(rest):
     filtered = rest.copy().filter(3, 25, verbose=False)
     assert read_recording(filtered).frequencies[[0, -1]].tolist() == [3, 25]
-    assert 25 < read_recording(with_data(rest, filtered.get_data())).frequencies[-1] < 32
+    unmentioned = with_data(rest, rest.copy().filter(4, 25, l_trans_bandwidth=1).get_data())
+    assert read_recording(unmentioned).frequencies[[0, -1]] == pytest.approx([4, 26], abs=1)
+
+
+@pytest.mark.parametrize("line", [16.7, 40])
+def test_a_line_from_equipment_is_left_out(rest, line):
+    hum = 2e-5 * np.outer(np.linspace(-1, 1, 19), np.sin(2 * np.pi * line * rest.times))
+    with pytest.warns(UserWarning, match=f"narrow line near {round(2 * line) / 2:g} Hz"):
+        kept = read_recording(with_data(rest, rest.get_data() + hum)).frequencies
+    assert abs(kept - line).min() > 1
+    assert len(kept) > 68
+
+
+@pytest.mark.parametrize("factor", [0, 30])
+def test_an_electrode_that_comes_loose_does_not_take_the_others_with_it(rest, factor):
+    data = rest.get_data()
+    data[4, 9000:] *= factor
+    with pytest.warns(UserWarning, match="leaves out 'Fz'"):
+        assert len(read_recording(with_data(rest, data)).power) == 59
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -85,15 +85,16 @@ def page(
         "stimulus changes. The regions' weights do not locate the sources: many give the same EEG.",
     )
     remarks = {key: f" (on its {side} bound)" for key, side in fit.on_bound.items()}
+    ranges = {key: f"{low:.2f} to {high:.2f}" for key, (low, high) in fit.intervals.items()}
     rows = [
-        (label, f"{values[key]:.3g}{remarks.get(key, '')}")
+        (label, f"{values[key]:.3g}{remarks.get(key, '')}", ranges.get(key, "Not pinned down"))
         for key, label in (
             ("frequency", "Alpha frequency (Hz)"),
             ("bandwidth", "Width of the pacemaker's peak (Hz)"),
             ("moment_density", "Dipole moment density (nA m/mm² per mV)"),
         )
     ]
-    section.table(["Parameter", "Value"], rows)
+    section.table(["Parameter", "Value", "90% interval"], rows)
     section.text(f"Channels: {', '.join(fit.target['channel'].values)}.")
 
     curve = _tuning_curve(fit, eeg, montage, polarisation)

@@ -11,7 +11,7 @@ from tvb.simulator.simulator import Simulator
 from tvb_ext_rhythms import head
 from tvb_ext_rhythms._tvb.sharing import own_copy
 from tvb_ext_rhythms._utils.bands import BANDS
-from tvb_ext_rhythms._utils.checks import check_seed
+from tvb_ext_rhythms._utils.checks import check_number, check_seed, per_region
 from tvb_ext_rhythms._utils.progress import progress_bar
 from tvb_ext_rhythms.engine import simulate
 from tvb_ext_rhythms.explore._fit import hollow
@@ -30,6 +30,7 @@ _USUAL_SPREAD, _LARGEST_SPREAD = 0.28, 0.8  # mV
 _FACTORS, _SHORT = (1, 2, 4, 8, 16), 16_000.0  # by which they may be shrunk, and the runs' ms
 _MOST_DISTORTION = 0.1  # of log power, RMS
 _LEAST_SHARE = 0.5
+_QUIETER = 4.0
 
 
 def fit_eeg(
@@ -65,6 +66,7 @@ def fit_eeg(
         Its ``simulator(stimulus=None, seed=None)`` records the fitted channels in volts at 1 kHz,
         against their average unless they are bipolar. ``score`` is R² of log power over channels
         and frequencies, and ``other_scores`` has the correlation of the maps of log alpha power.
+        ``intervals`` has those of "frequency" and "bandwidth".
 
     Notes
     -----
@@ -107,17 +109,20 @@ def fit_eeg(
     baselines = {k: _r_squared(v, held_out) for k, v in _predictors(first, frequencies).items()}
     alpha_map = float(np.mean([map_r(run) for run in runs]))
     parameters, build = as_model(whole)
+    bounds = {"frequency": FREQUENCIES, "bandwidth": BANDWIDTHS}
+    ends = theory.intervals(whole, power).tolist()
     return Fit(
         parameters=parameters,
         scores=scores,
         search_score=_r_squared(trial.power, first),
         metric="R²",
-        bounds={"frequency": FREQUENCIES, "bandwidth": BANDWIDTHS},
+        bounds=bounds,
         target=_labelled(held_out, cap.channels, frequencies),
         model=_labelled(np.mean(runs, axis=0), cap.channels, frequencies),
         history=xr.Dataset(),
         seed=seed,
         baselines=baselines,
+        intervals={name: (low, high) for name, (low, high) in zip(bounds, ends, strict=True)},
         hollow=(*hollow.unbeaten(float(scores.mean()), baselines), *_weak_rhythm(whole)),
         held_out=True,
         method="theory",
@@ -149,6 +154,12 @@ def fitted_eeg(
         if isinstance(monitor, CapEEG | head.ScalpEEG | head.MEG) and monitor._follows_model:
             chosen[place] = own_copy(monitor)
             chosen[place].moment_density = moment_density
+    # The regions get the same from a quieter pacemaker with stronger links. At its usual swing, its
+    # sigmoid would put the peak up to 1.5% below that of linear theory, which was fitted.
+    regions = cortex_of(arguments["connectivity"]).region_labels.tolist()
+    for name in ("drive", "own_noise"):
+        arguments[name] = _QUIETER * per_region(name, arguments[name], regions)
+    arguments["noise"] = check_number("noise", arguments.get("noise", 1), at_least=0) / _QUIETER
     return resting_alpha(monitors=chosen, **arguments)
 
 

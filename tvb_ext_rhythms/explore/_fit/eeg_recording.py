@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import binary_erosion, convolve1d
+from scipy.ndimage import binary_dilation, binary_erosion, convolve1d, median_filter
 from scipy.signal import find_peaks, get_window
 from scipy.spatial.distance import cdist
 
@@ -25,7 +25,11 @@ _MOST_SEGMENTS = 1500
 # These four compare power outside alpha with its median, over time or over the channels.
 _ARTEFACT_IN_ONE, _ARTEFACT_IN_ALL, _BROKEN, _DEAD = 100.0, 10.0, 50.0, 1e-3
 _LEAST_PEAK = np.log(1.6)  # 2 dB above the aperiodic part
-_CUT_OFF = 1e-3  # of the power at the top of the needed band: beyond it, a filter has acted
+# Shares of the power at the needed band's edges, under which a filter has acted.
+_CUT_BELOW, _CUT_ABOVE = 0.1, 1e-3
+_STEEP = 1.4  # the fall in power over 1 Hz, on a filter's slope
+_LINE = 4.0  # times the power around it
+_MOST_LOST = 0.25  # the share of the recording that one channel's faults may cost
 _PLAUSIBLE = (2e-7, 5e-4)  # V, RMS
 
 
@@ -78,8 +82,8 @@ def read_recording(raw: Any) -> Recording:
     power = np.array([abs(referencing @ each[working]) ** 2 for each in coefficients[clean]])
     _check_amplitude(power.mean(axis=0), np.median(levels[clean][:, working]))
     typical = np.median(power.mean(axis=0), axis=0)
-    passed = typical >= _CUT_OFF * np.interp(_NEEDED_BAND[1], frequencies, typical)
-    kept = np.logical_and.accumulate(passed | (frequencies <= _NEEDED_BAND[1]))
+    kept = _unfiltered(frequencies, typical)
+    kept[kept] = ~_lines(frequencies[kept], typical[kept])
     return Recording(cap, frequencies[kept], power[..., kept])
 
 
@@ -114,6 +118,37 @@ def _frequencies(info: mne.Info) -> Array:
             f"{_NEEDED_BAND[0]:g}-{_NEEDED_BAND[1]:g} Hz. Use it as it was before filtering."
         )
     return np.arange(np.ceil(low * SEGMENT), np.floor(high * SEGMENT) + 1) / SEGMENT
+
+
+def _unfiltered(frequencies: Array, typical: Array) -> NDArray[np.bool_]:
+    """Say which frequencies are left by any filters that the file does not mention."""
+
+    def n_passed(power: Array, cut_off: float) -> int:
+        """Count from an edge of the needed band outwards."""
+        count = int(np.logical_and.accumulate(power >= cut_off * power[0]).sum())
+        if count < len(power):  # so go back to where the slope begins
+            while count > 2 and power[count - 3] > _STEEP * power[count - 1]:
+                count -= 1
+        return count
+
+    low, high = np.searchsorted(frequencies, _NEEDED_BAND)
+    below, above = n_passed(typical[low::-1], _CUT_BELOW), n_passed(typical[high:], _CUT_ABOVE)
+    places = np.arange(len(frequencies))
+    return np.asarray((places > low - below) & (places < high + above))
+
+
+def _lines(frequencies: Array, typical: Array) -> NDArray[np.bool_]:
+    """Say where, above alpha, there is a peak too narrow to be the brain's."""
+    above = frequencies > _ALPHA[1] + 1
+    peaks = above & (typical > _LINE * median_filter(typical, 7, mode="mirror"))
+    if peaks.any():
+        strongest = frequencies[peaks][typical[peaks].argmax()]
+        warnings.warn(
+            f"The fit leaves out a narrow line near {strongest:g} Hz, and any others like it: they "
+            "seem to come from equipment.",
+            stacklevel=4,
+        )
+    return np.asarray(above & binary_dilation(peaks, iterations=2))
 
 
 def _unannotated_starts(raw: Any) -> NDArray[np.int64]:
@@ -164,9 +199,13 @@ def _working_channels(levels: Array) -> NDArray[np.bool_]:
     levels = np.where(np.isfinite(levels), levels, 0.0)
     if not levels.any():
         raise ValueError("The recording holds no signal: every channel is flat or NaN.")
-    usual = np.median(levels[levels.any(axis=1)], axis=0)
+    levels = levels[levels.any(axis=1)]
+    usual = np.median(levels, axis=0)
     middle = np.median(usual[usual > 0]) if usual.any() else np.inf
-    return (usual > _DEAD * middle) & (usual < _BROKEN * middle)
+    # An electrode that comes loose would otherwise take those stretches from all the others.
+    faults = (levels <= _DEAD * usual) | (levels > _ARTEFACT_IN_ONE * usual)
+    lost = (faults & (faults.mean(axis=1, keepdims=True) < 0.5)).mean(axis=0)
+    return np.asarray((usual > _DEAD * middle) & (usual < _BROKEN * middle) & (lost < _MOST_LOST))
 
 
 def _reference(coefficients: NDArray[Any], working: NDArray[np.bool_], cap: Cap) -> list[int]:

@@ -21,10 +21,12 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize
 from scipy.signal import get_window
 from scipy.spatial.distance import cdist
+from scipy.stats import t as student
 from tvb.simulator.monitors import SubSample
 
 from tvb_ext_rhythms import connectome
 from tvb_ext_rhythms.explore._fit.eeg_recording import SEGMENT
+from tvb_ext_rhythms.explore._fit.intervals import LEVEL
 from tvb_ext_rhythms.explore._linear.linearize import linearize
 from tvb_ext_rhythms.head.cap import Cap
 from tvb_ext_rhythms.head.choice import head_for
@@ -43,11 +45,13 @@ _SPREADS = {"drive": 1.0, "own_noise": 0.5, "level": 1.0, "slope": 0.4}
 _SENSOR_SPREADS, _FREE = (1.0, 0.5), 3.0
 _SENSOR_SHARE = 0.1  # of the background, at the start
 _ROUNDS, _OPTIONS = 8, {"maxiter": 40, "ftol": 1e-6}
+_NUDGE, _STRETCHES = 1e-6, 10
 
 
 class Solution(NamedTuple):
     """Fitted values, for a moment density of 1. Both noises are along `Theory.frequencies`."""
 
+    coordinates: Array
     frequency: float
     bandwidth: float
     drive: Array
@@ -112,6 +116,26 @@ class Theory:
             x = x + steps @ minimize(cost, 0 * x, jac=True, bounds=bounds, options=_OPTIONS).x
         return self._solution(x)
 
+    def intervals(self, solution: Solution, segments: Array) -> Array:
+        """Return the 90% intervals of the frequency and the bandwidth that fit some segments.
+
+        This is a jackknife: each stretch of the recording is left out in turn, and one Newton
+        step tells where the fit would move. Drift and the ties between channels thus count.
+        """
+        x, total = solution.coordinates, segments.sum(axis=0)
+        target = self.target(total / len(segments), len(segments))
+        self.aim(solution.frequency)
+        rests = [
+            (total - stretch.sum(axis=0)).T / (len(segments) - len(stretch))
+            for stretch in np.array_split(segments, _STRETCHES)
+        ]
+        gradients = [self.cost(x, target._replace(power=rest))[1] for rest in rests]
+        moves = np.linalg.solve(self._curvature(x, target), np.transpose(gradients))[:2]
+        errors = np.sqrt((_STRETCHES - 1) * moves.var(axis=1))
+        half = student.ppf((1 + LEVEL) / 2, _STRETCHES - 1) * errors
+        ends = np.exp([x[:2] - half, x[:2] + half])
+        return np.asarray(np.clip(ends, *np.transpose([FREQUENCIES, BANDWIDTHS])).T)
+
     def target(self, power: Array, n_segments: int) -> Target:
         """Return what `cost` compares with."""
         weight = min(1, _DISTINCT_CHANNELS / len(power)) / (_MISFIT**2 + 1 / n_segments)
@@ -160,14 +184,14 @@ class Theory:
         energies = self._energies(x, target)
         cost += 0.5 * energies.sum()
         gradient += energies
-        by_curves = [(by_power * p["local"]).sum(1), (by_power * abs(p["field"]) ** 2).sum(1)]
-        for k, step in enumerate(1e-6 * np.eye(2)):
-            change = self._welch_curves(x[:2] + step) - [
-                p["own_curve"][:, 0],
-                p["paced_curve"][:, 0],
-            ]
-            gradient[k] = (change * by_curves).sum() / step[k]
+        gradient[:2] = (self._by_rhythm(x, p) * by_power).sum(axis=(1, 2))
         return float(cost), gradient
+
+    def _by_rhythm(self, x: Array, p: dict[str, Any]) -> Array:
+        """Return the slopes of the power by the logs of the frequency and the bandwidth."""
+        moved = np.array([self._welch_curves(x[:2] + step) for step in _NUDGE * np.eye(2)])
+        own, paced = (moved[..., None] - [p["own_curve"], p["paced_curve"]]).swapaxes(0, 1) / _NUDGE
+        return np.asarray(own * p["local"] + paced * abs(p["field"]) ** 2)
 
     def _parts(self, x: Array) -> dict[str, Any]:
         """Return the terms of the power, with frequency as their first axis."""
@@ -222,29 +246,39 @@ class Theory:
         return x
 
     def _steps(self, x: Array, target: Target) -> Array:
-        """Return directions in which the cost is about equally curved, by Gauss and Newton.
+        """Return directions in which the cost is about equally curved.
 
         They speed the search tenfold. The two bounded parameters keep directions of their own.
         """
+        root = np.linalg.cholesky(self._curvature(x, target)[2:, 2:])
+        own = np.diag([0.3, 10]) / np.sqrt(target.weight * target.power.size)
+        return block_diag(own, np.linalg.inv(root).T)
+
+    def _curvature(self, x: Array, target: Target) -> Array:
+        """Return the cost's second derivatives, as Gauss and Newton approximate them."""
         p = self._parts(x)
-        curvature = block_diag(*self._precisions.values())
-        curvature += np.diag(2 * self._energies(x, target)[2:])
+        # The bounds act as a weak prior on the frequency and the bandwidth.
+        curvature = block_diag(np.eye(2), *self._precisions.values())
+        curvature += np.diag(2 * self._energies(x, target))
+        by_rhythm, of_map = self._by_rhythm(x, p), np.zeros((len(self._lead), len(x)))
         for k, tilt in enumerate(self._tilt):
             cortex = self._lead**2 * p["background"][k]
             sensors = self._referencing * p["sensor_noise"][k]
             paced = (p["field"][k].conj()[:, None] * self._through[k]).real * p["drive"]
             slopes = np.hstack(
                 [
+                    by_rhythm[:, k].T,
                     2 * p["paced_curve"][k] * paced,
                     2 * p["own_curve"][k] * self._through_squared[k] * p["own"] ** 2,
                     *(cortex, tilt * cortex, sensors, tilt * sensors),
                     np.outer(p["power"][k] - p["rhythm"][k], self._shapes[k]),
                 ]
             )
+            of_map += self._in_peak[k] * slopes
             slopes /= p["power"][k][:, None]
-            curvature += target.weight * (1 + 5 * self._in_peak[k]) * (slopes.T @ slopes)
-        own = np.diag([0.3, 10]) / np.sqrt(target.weight * target.power.size)
-        return block_diag(own, np.linalg.inv(np.linalg.cholesky(curvature)).T)
+            curvature += target.weight * (slopes.T @ slopes)
+        of_map /= (self._in_peak @ p["power"])[:, None]
+        return np.asarray(curvature + target.weight * _MAP_WEIGHT * (of_map.T @ of_map))
 
     def _solution(self, x: Array) -> Solution:
         p = self._parts(x)
@@ -252,6 +286,7 @@ class Theory:
         variances = _curves().spectra(frequency, bandwidth).sum(axis=1) * (_FINE[1] - _FINE[0])
         spread = np.sqrt(variances @ np.array([p["own"], p["drive"]]) ** 2)
         return Solution(
+            coordinates=x,
             frequency=float(frequency),
             bandwidth=float(bandwidth),
             drive=p["drive"],
