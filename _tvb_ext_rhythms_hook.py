@@ -12,6 +12,7 @@ TYPE_CHECKING = False  # importing typing would slow every interpreter's start
 if TYPE_CHECKING:
     from typing import Any
 
+_SPATIAL = "tvb.interfaces.web.controllers.spatial"
 # The module to extend -> the function in tvb_ext_rhythms.gui._web that is given it, once it has
 # run and before anything can import a name from it.
 EXTENSIONS = {
@@ -25,10 +26,13 @@ EXTENSIONS = {
     "tvb.config.init.introspector_registry": "registry.offer_adapters",
     "tvb.core.entities.model.model_operation": "late_kernels.compile_late",
     "tvb.core.services.burst_config_serialization": "cockpit.follow_region_models",
+    "tvb.core.services.import_service": "importing.import_beside",
     "tvb.interfaces.web.controllers.burst.dynamic_model_controller": "phase_plane.adapt_page",
     "tvb.interfaces.web.controllers.decorators": "pages.extend_pages",
     "tvb.interfaces.web.controllers.flow_controller": "form_check.offer_form_check",
     "tvb.interfaces.web.controllers.project.project_controller": "viewer.page.offer_viewer",
+    f"{_SPATIAL}.region_stimulus_controller": "stimulus_page.extend_region_page",
+    f"{_SPATIAL}.surface_stimulus_controller": "stimulus_page.extend_surface_page",
     "tvbwidgets": "registry.register_with_library",
 }
 extended: set[str] = set()

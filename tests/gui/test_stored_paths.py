@@ -22,14 +22,21 @@ WITH_FRAMEWORK = {
     "view_models": {
         *("WhiteNoiseViewModel", "ShotNoiseViewModel", "AntiAliasedViewModel"),
         *("BandPowerViewModel", "SynchronyViewModel", "StimulusLockedViewModel"),
-        "ScalpEEGViewModel",
+        *("ScalpEEGViewModel", "HelmetMEGViewModel"),
     },
     "analyzers": {
         *("AEC", "PLV", "PLI", "PCI"),
         *("AECSettings", "PLVSettings", "PLISettings", "PCISettings"),
     },
     "uploaders": {"Connectome", "ConnectomeSettings"},
-    "creators": {"TESMontage", "TESSettings", "PaperNetwork", "NetworkSettings"},
+    "creators": {
+        "TESMontage",
+        "TESSettings",
+        "TMSCoil",
+        "TMSSettings",
+        "PaperNetwork",
+        "NetworkSettings",
+    },
 }
 
 

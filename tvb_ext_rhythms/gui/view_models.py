@@ -4,6 +4,8 @@ from tvb.basic.neotraits.api import Attr, Float
 from tvb.core.entities.file.simulator.view_model import AdditiveNoiseViewModel, MonitorViewModel
 
 from tvb_ext_rhythms import head, monitors, noise
+from tvb_ext_rhythms.gui._web.fields import Menu
+from tvb_ext_rhythms.gui._web.heads import atlas_menu
 
 
 class WhiteNoiseViewModel(AdditiveNoiseViewModel, noise.WhiteNoise):
@@ -34,10 +36,34 @@ class StimulusLockedViewModel(MonitorViewModel, monitors.StimulusLocked):
     linked_has_traits = monitors.StimulusLocked
 
 
+def _moment_density() -> Float:
+    """Return the monitors' trait without its default, since an empty field is the model's own."""
+    usual = head.ScalpEEG.moment_density
+    return Float(default=None, required=False, label=usual.label, doc=usual.doc)
+
+
 class ScalpEEGViewModel(MonitorViewModel, head.ScalpEEG):
     linked_has_traits = head.ScalpEEG
 
-    moment_density = Float(default=None, required=False)  # an empty field is the model's own
+    atlas = atlas_menu()
+    moment_density = _moment_density()
+
+
+class HelmetMEGViewModel(MonitorViewModel, head.MEG):
+    linked_has_traits = head.MEG
+
+    sensors = Menu(
+        {"neuromag306": "Neuromag 306", "ctf151": "CTF 151", "ctf275": "CTF 275"},
+        label="Sensors",
+        doc="The head sits upright in this system's helmet.",
+    )
+    channel_type = Menu(
+        {"all": "All", "mag": "Magnetometers or axial (T)", "grad": "Planar gradiometers (T/m)"},
+        label="Channels",
+        doc="Only Neuromag has planar gradiometers.",
+    )
+    atlas = atlas_menu()
+    moment_density = _moment_density()
 
 
 NOISES = {WhiteNoiseViewModel: "White noise", ShotNoiseViewModel: "Shot noise"}
@@ -47,4 +73,5 @@ MONITORS = {
     SynchronyViewModel: "Synchrony",
     StimulusLockedViewModel: "Stimulus-locked epochs",
     ScalpEEGViewModel: "Scalp EEG",
+    HelmetMEGViewModel: "Helmet MEG",
 }

@@ -5,10 +5,12 @@ from typing import Any
 from tvb_ext_rhythms.gui._web.papers import PAPERS
 from tvb_ext_rhythms.gui._web.patching import around
 from tvb_ext_rhythms.gui._web.setup import Choice, set_up
+from tvb_ext_rhythms.gui._web.stimulation import guard_stimulus_page
 
 
 def follow_the_model(fragments: Any) -> None:
     """Extend the pages that choose the model and the integrator, which start both from scratch."""
+    guard_stimulus_page(fragments.SimulatorStimulusFragment)
 
     @around(fragments.SimulatorModelFragment, "fill_trait")
     def choose_model(stock: Any, form: Any, configuration: Any) -> None:

@@ -56,7 +56,7 @@ def refusing_among(names: Iterable[str]) -> Iterator[None]:
     try:
         yield
     except BAD_SETTINGS as error:
-        field = error.field if isinstance(error, Mistake) else _named_in(str(error), names)
+        field = error.field if isinstance(error, Mistake) else named_in(str(error), names)
         refuse({field: str(error)})
 
 
@@ -75,7 +75,7 @@ def refuse(messages: Mapping[str, str]) -> NoReturn:
     raise cherrypy.HTTPError(REFUSED)
 
 
-def _named_in(message: str, names: Iterable[str]) -> str:
+def named_in(message: str, names: Iterable[str]) -> str:
     """Return the name that comes first in a message. A lone letter may be a word, as "a" is."""
     found = {}
     for name in names:

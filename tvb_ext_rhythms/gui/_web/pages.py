@@ -11,6 +11,9 @@ from tvb_ext_rhythms.gui._web.typed_numbers import read_numbers_strictly
 _APPENDED = {
     "header.html": ["pages.css", "mistakes.js"],
     "burst/main_burst.html": ["cockpit.js"],
+    "flow/full_adapter_interface.html": ["stimuli.js"],
+    "spatial/stimulus_region_step1_main.html": ["stimuli.js"],
+    "spatial/stimulus_surface_step1_main.html": ["stimuli.js"],
 }
 # A browser drops from a number field what it does not expect there, so that 0,5 becomes 5.
 _WITH_NUMBER_FIELDS = {"form_fields/number_field.html"}

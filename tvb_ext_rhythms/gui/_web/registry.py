@@ -41,5 +41,6 @@ def offer_adapters(registry: Any) -> None:
     menus = registry.IntrospectionRegistry.ADAPTERS
     analyze = menus[registry.AnalyzeAlgorithmCategoryConfig]
     upload = menus[registry.UploadAlgorithmCategoryConfig]
-    analyze += [analyzers.AEC, analyzers.PLV, analyzers.PLI, analyzers.PCI, creators.TESMontage]
     upload += [creators.PaperNetwork, uploaders.Connectome]
+    analyze += [analyzers.AEC, analyzers.PLV, analyzers.PLI, analyzers.PCI]
+    analyze += [creators.TESMontage, creators.TMSCoil]

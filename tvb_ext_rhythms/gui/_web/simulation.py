@@ -13,7 +13,6 @@ from tvb.core.adapters.exceptions import LaunchException
 from tvb.core.entities.file.simulator.simulation_history_h5 import SimulationHistory
 from tvb.core.entities.storage import dao
 from tvb.core.neocom import h5
-from tvb.datatypes.patterns import StimuliRegion
 from tvb.datatypes.time_series import TimeSeriesEEG, TimeSeriesMEG, TimeSeriesRegion
 from tvb.simulator.coupling import Linear, Scaling
 from tvb.simulator.integrators import Integrator
@@ -24,6 +23,7 @@ import tvb_ext_rhythms
 from tvb_ext_rhythms.gui._web.cockpit import follow_the_connectivity
 from tvb_ext_rhythms.gui._web.operations import reporting
 from tvb_ext_rhythms.gui._web.papers import PAPERS
+from tvb_ext_rhythms.gui._web.parts import complete_our_parts
 from tvb_ext_rhythms.gui._web.patching import Verbatim, around
 from tvb_ext_rhythms.gui._web.stored import keep_tags
 from tvb_ext_rhythms.gui.launch import FAST
@@ -42,6 +42,7 @@ def take_over_our_runs(module: Any) -> None:
         lambda self: tvb_ext_rhythms.FastSimulator if _is_compiled(self) else engine(self)
     )
     follow_the_connectivity(module.SimulatorAdapterForm)
+    complete_our_parts(adapter)
 
     @around(configuration, "determine_indexes_for_chosen_vars_of_interest")
     def signals(stock: Any, self: Any) -> dict[str, int]:
@@ -81,7 +82,6 @@ def _run(adapter: Any) -> tuple[Any, ...]:
     sim = adapter.algorithm
     if _has_our_model(sim):
         _refuse_tvb_defaults(sim)
-        _check_stimulus_fits(sim)
         sim.connectivity.speed = np.array([sim.conduction_speed])  # TVB would ignore the field
         for monitor in sim.monitors:
             if isinstance(monitor, Projection):
@@ -108,16 +108,6 @@ def _refuse_tvb_defaults(sim: Any) -> None:
         raise ValueError(
             f"nsig is still TVB's default, 1 on every variable, which drowns {paper.name}. Keep "
             "the noise that comes with the choice of the model, or enter your own nsig."
-        )
-
-
-def _check_stimulus_fits(sim: Any) -> None:
-    if isinstance(sim.stimulus, StimuliRegion) and not np.array_equal(
-        sim.stimulus.connectivity.region_labels, sim.connectivity.region_labels
-    ):
-        raise ValueError(
-            "The stimulus was made for a connectivity with other regions. "
-            "Make it again on the connectivity of this simulation."
         )
 
 

@@ -8,10 +8,13 @@ from typing import Any
 from tvb.adapters.forms.equation_forms import EquationForm
 from tvb.basic.neotraits.api import Float
 from tvb.core.neotraits.forms import FloatField, Form
+from tvb.datatypes import equations
 
-from tvb_ext_rhythms.gui._web.fields import Note, refusing_mistakes, summary
+from tvb_ext_rhythms.gui._web.fields import Note, summary
+from tvb_ext_rhythms.gui._web.mistakes import refusing_mistakes
 from tvb_ext_rhythms.gui._web.patching import extend_enum, extend_table
 from tvb_ext_rhythms.gui._web.registry import WAVEFORMS, register_with_library
+from tvb_ext_rhythms.gui._web.stimulation import Polarisation
 
 _UNITS = {
     **dict.fromkeys(("onset", "duration", "ramp", "width", "train_interval"), "ms"),
@@ -23,6 +26,7 @@ _UNITS = {
 def offer_waveforms(module: Any) -> None:
     """Add the waveforms to TVB's temporal equations."""
     register_with_library()
+    equations.Polarisation = Polarisation  # TVB finds an equation by its bare name
     forms = {w: type(f"{w.__name__}Form", (_WaveformForm,), {"waveform": w}) for w in WAVEFORMS}
     extend_table(module, "get_equation_to_form_dict", forms)
     extend_enum(module, "TemporalEquationsEnum", WAVEFORMS)
@@ -58,7 +62,6 @@ class _WaveformForm(EquationForm):
             for name, default in self.waveform.defaults.items():
                 value = getattr(self, name).data
                 datatype.parameters[name] = default if value is None else value
-            # Fields arrive one by one, so a value is kept even while it clashes with another.
             datatype.check()
 
 
