@@ -33,6 +33,7 @@ EXTENSIONS = {
     "tvb.interfaces.web.controllers.project.project_controller": "viewer.page.offer_viewer",
     f"{_SPATIAL}.region_stimulus_controller": "stimulus_page.extend_region_page",
     f"{_SPATIAL}.surface_stimulus_controller": "stimulus_page.extend_surface_page",
+    "tvb.interfaces.web.controllers.simulator.simulator_controller": "wizard.extend_wizard",
     "tvbwidgets": "registry.register_with_library",
 }
 extended: set[str] = set()

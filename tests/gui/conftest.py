@@ -25,6 +25,9 @@ QUIET_CHROMIUM = [
     *("--disable-background-networking", "--disable-component-update"),
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
+# Without a graphics card, drawing TVB's fading messages takes much of a test's time.
+NO_ANIMATIONS = """addEventListener("DOMContentLoaded", () => document.head.insertAdjacentHTML(
+    "beforeend", "<style>* {animation: none !important; transition: none !important}</style>"))"""
 # TVB's usual start but for the address, which it fixes at 0.0.0.0. It knows nothing of us.
 STOCK_START = """
 from tvb.basic.profile import TvbProfile
@@ -104,6 +107,7 @@ class Gui:
     def __init__(self, browser, server, **options):
         self.server = server
         self.page, self.elsewhere = open_page(browser, server.url, **options)
+        self.page.add_init_script(NO_ANIMATIONS)
         self.failures = []
         self.page.on("response", lambda r: r.status >= 500 and self.failures.append(r.url))
 
@@ -158,9 +162,9 @@ class Gui:
         for name in [name for name in values if name in present]:
             field, value = form.locator(f"[name='{name}']"), values[name]
             if present[name] == "select-one":
-                by_value = field.locator(f"option[value='{value}']")
-                option = by_value.or_(field.locator("option", has_text=value)).first
-                field.select_option(option.get_attribute("value"))
+                by_value = field.locator(f'option[value="{value}"]')
+                option = by_value if by_value.count() else field.locator("option", has_text=value)
+                field.select_option(option.first.get_attribute("value"))
             elif present[name] == "radio":
                 form.locator(f"[name='{name}'][value='{value}']").check()
             elif present[name] == "checkbox":
@@ -171,7 +175,9 @@ class Gui:
 
     def press(self, button="[name=next]"):
         """Submit the last page of the cockpit; return its `mistakes`, if it is refused."""
-        with self.page.expect_response(lambda r: r.request.method == "POST") as answer:
+        with self.page.expect_response(
+            re.compile("/burst/(set_(?!fragment)|setup_|launch_)")
+        ) as answer:
             self.form.locator(button).click()
         self.settle()
         assert answer.value.status in (200, 422), answer.value.text()[-2000:]
@@ -194,14 +200,15 @@ class Gui:
 
     def back_to(self, field):
         while not self.form.locator(field).count():
-            self.form.locator("[name=previous]").click()
-            self.settle()
+            self.previous()
+
+    def previous(self):
+        self.form.locator("[name=previous]").click()
+        self.settle()
 
     def launch(self, name, button="#launch_simulation", **values):
         self.fill(self.form, {"input_simulation_name_id": name, **values})
-        with self.page.expect_response(re.compile("/burst/launch")):
-            self.page.click(button)
-        self.settle()
+        assert (refusal := self.press(button)) is None, refusal
 
     def simulate(self, name, **values):
         self.new()
@@ -221,6 +228,15 @@ class Gui:
             f"%{title}%",
         )[0][0]
 
+    def open_in_viewer(self, name, datatype, viewer):
+        self.go("/project/viewoperations/1")
+        row = self.page.locator(f"tr:has(td:text-is('{self.operation_of(name)}'))")
+        row.locator(f"[title*={datatype}]").first.click()
+        self.page.click("#overlay a:has-text('Visualizers')")
+        with self.page.expect_navigation():
+            self.page.locator("#overlay").get_by_text(viewer).first.click()
+        self.settle()
+
     # What TVB has stored, read without TVB
 
     def query(self, sql, *values):
@@ -234,6 +250,13 @@ class Gui:
         number = self.operation_of(operation)
         status, message = wait_for(lambda: self.query(sql, number), f"operation {operation}")[0]
         return status.split("-")[1], message or ""
+
+    def cancel(self, name):
+        """Stop a simulation whose numbers are not needed, once it has a process to stop."""
+        sql = "select pid from OPERATION_PROCESS_IDENTIFIERS where fk_from_operation = ?"
+        wait_for(lambda: self.query(sql, self.operation_of(name)), f"the process of {name}")
+        ((number,),) = self.query("select id from BurstConfiguration where name = ?", name)
+        assert self.page.request.post(f"{self.server.url}/burst/cancel_or_remove_burst/{number}").ok
 
     def operation_of(self, name):
         if not isinstance(name, str):
@@ -283,9 +306,9 @@ def shared_server(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def gui(browser, shared_server):
+def gui(browser, shared_server, request):
     """A new login to the session's one server, whose project holds what other modules made."""
-    gui = Gui(browser, shared_server)
+    gui = Gui(browser, shared_server, locale=getattr(request.module, "LOCALE", "en-US"))
     gui.start_ours()
     yield gui
     gui.page.close()

@@ -20,6 +20,7 @@ MODELS = {
 }
 WITH_FRAMEWORK = {
     "view_models": {
+        "PaperNoiseViewModel",
         *("WhiteNoiseViewModel", "ShotNoiseViewModel", "AntiAliasedViewModel"),
         *("BandPowerViewModel", "SynchronyViewModel", "StimulusLockedViewModel"),
         *("ScalpEEGViewModel", "HelmetMEGViewModel"),

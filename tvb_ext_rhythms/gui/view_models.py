@@ -12,6 +12,26 @@ class WhiteNoiseViewModel(AdditiveNoiseViewModel, noise.WhiteNoise):
     linked_has_traits = noise.WhiteNoise
 
 
+class PaperNoiseViewModel(AdditiveNoiseViewModel, noise.WhiteNoise):
+    """The noise of the model's preset. Its `nsig` is unused: a run computes that from these."""
+
+    linked_has_traits = noise.WhiteNoise
+
+    strength = Float(
+        default=1.0, label="Strength", doc="A factor on the paper's standard deviation."
+    )
+    drivers = Attr(
+        str,
+        required=False,
+        label="Driver regions",
+        doc="Labels with commas between, where * is any text, or 'none'.",
+    )
+    eta_driver = Float(
+        default=0.022, label="eta_driver (1/ms)", doc="The noise on the drivers' input."
+    )
+    eta = Float(default=2.2e-8, label="eta (1/ms)", doc="The noise on the other regions' input.")
+
+
 class ShotNoiseViewModel(AdditiveNoiseViewModel, noise.ShotNoise):
     linked_has_traits = noise.ShotNoise
 
@@ -66,7 +86,11 @@ class HelmetMEGViewModel(MonitorViewModel, head.MEG):
     moment_density = _moment_density()
 
 
-NOISES = {WhiteNoiseViewModel: "White noise", ShotNoiseViewModel: "Shot noise"}
+NOISES = {
+    PaperNoiseViewModel: "The paper's noise",
+    WhiteNoiseViewModel: "White noise",
+    ShotNoiseViewModel: "Shot noise",
+}
 MONITORS = {
     AntiAliasedViewModel: "Anti-aliased",
     BandPowerViewModel: "Band power",

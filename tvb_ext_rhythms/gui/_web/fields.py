@@ -3,7 +3,6 @@
 import inspect
 import json
 from collections.abc import Iterable
-from importlib import resources
 from typing import Any
 
 import numpy as np
@@ -13,28 +12,22 @@ from tvb.core.neotraits import forms
 
 from tvb_ext_rhythms import connectome
 from tvb_ext_rhythms._utils.checks import finite_array, per_region
-from tvb_ext_rhythms.gui._web.mistakes import Mistake as Mistake
-from tvb_ext_rhythms.gui._web.mistakes import refusing_mistakes as refusing_mistakes
+from tvb_ext_rhythms.gui._web.mistakes import Mistake
 from tvb_ext_rhythms.gui._web.typed_numbers import read_json, typed_text
+
+NO_DRIVERS = "none"
 
 
 class Note(forms.Field):
-    """Text at the top of a form. `earlier` gives new values to fields on earlier pages."""
+    """Text among the fields of a form."""
 
-    def __init__(self, *paragraphs: str, earlier: dict[str, Any] | None = None) -> None:
+    def __init__(self, *paragraphs: str) -> None:
         super().__init__("rhythms_note")
         self._paragraphs = paragraphs
-        self._earlier = earlier or {}
 
     def __str__(self) -> str:
-        paragraph = Markup("<p>{}</p>")
-        return Markup(
-            '<div class="rhythms-note" data-earlier="{}">{}</div><script>{}</script>'
-        ).format(
-            json.dumps(self._earlier),
-            Markup().join(paragraph.format(text) for text in self._paragraphs),
-            Markup(resources.files(__package__).joinpath("cockpit.js").read_text("utf-8")),
-        )
+        paragraphs = Markup().join(Markup("<p>{}</p>").format(text) for text in self._paragraphs)
+        return Markup('<div class="rhythms-note">{}</div>').format(paragraphs)
 
 
 class Menu(Attr):
@@ -121,6 +114,19 @@ def find_regions(connectivity: Any, patterns: Iterable[str]) -> list[str]:
         for label in ([pattern] if pattern in labels else connectome.find(connectivity, pattern))
     }
     return [label for label in labels if label in found]
+
+
+def named_drivers(connectivity: Any, text: str | None) -> list[str]:
+    """Return the labels that were typed as the driver regions."""
+    if not (text or "").strip():
+        raise Mistake("drivers", f"Name the driver regions, or enter '{NO_DRIVERS}'.")
+    patterns = [part.strip() for part in str(text).split(",") if part.strip()]
+    if [pattern.lower() for pattern in patterns] == [NO_DRIVERS]:
+        return []
+    try:
+        return find_regions(connectivity, patterns)
+    except ValueError as error:
+        raise Mistake("drivers", str(error)) from error
 
 
 def field_for(trait: Any) -> Any:

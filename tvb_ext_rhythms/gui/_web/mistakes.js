@@ -53,6 +53,24 @@ const rhythms = {
     if (path(request) === refused) rhythms.clearMistakes();
   });
 
+  // The phase plane and "Configure noise" read these themselves, and would take 0,5 for 0.
+  const READ_BY_TVB = ".paramValue input, input[id^=noisevalue_]";
+  const stopAtUnreadable = (event, fields) => {
+    const wrong = fields.filter((_, field) => !rhythms.isNumber(field.value));
+    rhythms.clearMistakes();
+    if (!wrong.length) return;
+    event.stopImmediatePropagation();
+    const text = `Enter a number such as 0.5, with a decimal point, not '${wrong.val()}'.`;
+    wrong.attr("aria-invalid", true).first().after($('<p class="rhythms-mistake">').text(text));
+    rhythms.say(text, "errorMessage");
+  };
+  const before = (kind, selector, fields) => {
+    const listen = (event) => event.target.matches?.(selector) && stopAtUnreadable(event, fields(event));
+    document.addEventListener(kind, listen, true);
+  };
+  before("change", READ_BY_TVB, (event) => $(event.target));
+  before("click", "#put-model", () => $(READ_BY_TVB));
+
   // TVB answers a mistake in an operation's form with a new, empty one. So ask before submitting.
   $(document).on("submit", "form:has(.rhythms-checked)", function (event) {
     event.preventDefault();

@@ -1,6 +1,5 @@
 """The cockpit's page of parameters for each of our models, made from its traits."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -11,28 +10,34 @@ from tvb.core.neotraits.forms import MultiSelectField, StrField
 from tvb.simulator.coupling import Linear
 
 import _tvb_ext_rhythms_hook as hook
-from tvb_ext_rhythms.gui._web.fields import Note, add_fields, find_regions, refusing_mistakes
+from tvb_ext_rhythms.gui._web.cockpit import session
+from tvb_ext_rhythms.gui._web.fields import NO_DRIVERS, Note, add_fields, named_drivers
+from tvb_ext_rhythms.gui._web.mistakes import Mistake, refusing_mistakes
 from tvb_ext_rhythms.gui._web.papers import PAPERS, Paper
 from tvb_ext_rhythms.gui._web.patching import Verbatim, extend_enum, extend_table
 from tvb_ext_rhythms.gui._web.registry import register_with_library
-from tvb_ext_rhythms.gui._web.setup import plain_nsig
-from tvb_ext_rhythms.models import Parameter, RhythmModel
+from tvb_ext_rhythms.models import Parameter, RhythmModel, WendlingTCS
 
-_NO_DRIVERS = "none"
 _DRIVERS = Attr(
     str,
     required=False,
     label="Driver regions",
-    doc=f"Labels with commas between, where * is any text, or '{_NO_DRIVERS}'.",
+    doc=f"The regions that get the trapezoid. Labels with commas between, where * is any text, "
+    f"or '{NO_DRIVERS}'.",
 )
 
 
 def offer_models(module: Any) -> None:
     """Add the models to TVB's menu."""
     register_with_library()
-    forms = {m: type(f"{m.__name__}Form", (_ModelForm,), {"paper": p}) for m, p in PAPERS.items()}
+    forms = {model: _form_class(paper) for model, paper in PAPERS.items()}
     extend_table(module, "get_model_to_form_dict", forms)
     extend_enum(module, "ModelsEnum", {model: paper.label for model, paper in PAPERS.items()})
+
+
+def _form_class(paper: Paper) -> type:
+    base = _PacedModelForm if paper.model is WendlingTCS else _ModelForm
+    return type(f"{paper.model.__name__}Form", (base,), {"paper": paper})
 
 
 class _ModelForm(ModelForm):
@@ -41,9 +46,7 @@ class _ModelForm(ModelForm):
     def __init__(self, are_voi_disabled: bool = False) -> None:
         super().__init__(are_voi_disabled)
         self.note = Note()
-        if self.paper.driven:
-            self.drivers = StrField(_DRIVERS, name="drivers")
-        add_fields(self, self.paper.model, beyond=RhythmModel)
+        self._add_parameters()
         self.variables_of_interest = _signals_field(self.paper.model)
 
     def get_params_configurable_in_phase_plane(self) -> list[Any]:
@@ -53,10 +56,8 @@ class _ModelForm(ModelForm):
         super().fill_from_trait(trait)
         self._join_the_cockpit()
         self.variables_of_interest.data = trait.variables_of_interest
-        drivers = self._present_drivers()
-        if self.paper.driven:
-            self.drivers.data = ", ".join(drivers)
-        self.note = self._note(trait, drivers)
+        unit = trait.stimulus_unit or "the units of its state"
+        self.note = Note(f"{self.paper.expect} Stimuli are in {unit}.", self._advice())
 
     def fill_from_post(self, form_data: dict[str, Any]) -> None:
         self._join_the_cockpit()
@@ -65,62 +66,26 @@ class _ModelForm(ModelForm):
     def fill_trait(self, datatype: RhythmModel) -> None:
         with refusing_mistakes(self):
             _check_extension_is_whole()
-            model = self.paper.model()
-            super().fill_trait(model)
-            model.variables_of_interest = _recorded_first(model, self.variables_of_interest.data)
-            model.configure()
-            self._follow_with_noise(datatype, model)
-        self._configuration.model = model
+            self._configuration.model = self._model_after(datatype)
+
+    def _model_after(self, previous: Any) -> RhythmModel:
+        model = self.paper.model()  # a new one, since options decide which variables it has
+        super().fill_trait(model)
+        model.variables_of_interest = _recorded_first(model, self.variables_of_interest.data)
+        model.configure()
+        return model
+
+    def _add_parameters(self) -> None:
+        add_fields(self, self.paper.model, beyond=RhythmModel)
 
     def _join_the_cockpit(self) -> None:
-        from tvb.interfaces.web.entities.context_simulator import SimulatorContext
-
-        self._configuration = SimulatorContext().simulator
+        self._configuration = session().simulator
         self._connectivity = h5.load_from_gid(self._configuration.connectivity)
-        self._noise = getattr(self._configuration.integrator, "noise", None)
         for field in self.get_params_configurable_in_phase_plane():
             field.connectivity = self._connectivity
 
-    def _present_drivers(self) -> list[str]:
-        return self.paper.drivers_of(self._configuration.model, self._noise, self._connectivity)
-
-    def _chosen_drivers(self) -> list[str]:
-        if not self.paper.driven:
-            return []
-        text = (self.drivers.data or "").strip()
-        if not text and self.paper.needs_drivers and not self.are_voi_disabled:
-            raise ValueError(
-                "Name the driver regions, without which the network stays at rest. "
-                f"If that is what you want, enter '{_NO_DRIVERS}'."
-            )
-        if text.lower() in ("", _NO_DRIVERS):
-            return []
-        return find_regions(self._connectivity, [part.strip() for part in text.split(",")])
-
-    def _follow_with_noise(self, old: RhythmModel, new: RhythmModel) -> None:
-        """Apply what the preset makes of a change to the drivers, the options or the gains."""
-        had, has = self._present_drivers(), self._chosen_drivers()
-        before = self.paper.simulator(self._connectivity, old, had)
-        after = self.paper.simulator(self._connectivity, new, has)
-        if had != has and hasattr(new, "pulse_height"):
-            new.pulse_height = after.model.pulse_height
-        if self._noise is not None and hasattr(after.integrator, "noise"):
-            nsig = plain_nsig(after.integrator.noise)
-            if not np.array_equal(nsig, plain_nsig(before.integrator.noise)):
-                self._noise.nsig = nsig
-
-    def _note(self, model: RhythmModel, drivers: list[str]) -> Note:
+    def _advice(self) -> str:
         coupling, speed = self._configuration.coupling, self._configuration.conduction_speed
-        earlier: dict[str, Any] = {"[name=conduction_speed]": speed}
-        if type(coupling) is Linear:
-            earlier["form[action$=set_coupling_params] [name=a]"] = json.dumps(coupling.a.tolist())
-        unit = model.stimulus_unit or "the units of its state"
-        paragraphs = [f"{self.paper.expect} Stimuli are in {unit}.", self._advice(coupling, speed)]
-        if self.paper.needs_drivers and not drivers:
-            paragraphs.append("No region is a driver yet: name some below, such as the thalamus.")
-        return Note(*paragraphs, earlier=earlier)
-
-    def _advice(self, coupling: Any, speed: float) -> str:
         if not self.paper.suits(self._connectivity):
             return (
                 "This connectivity will not give that rhythm: its weights' sum lacks the sign "
@@ -143,6 +108,49 @@ class _ModelForm(ModelForm):
         return (
             f"Your coupling or speed is kept. For the paper's rhythm, go back and choose {wanted}."
         )
+
+
+class _PacedModelForm(_ModelForm):
+    """Shows the model's pulse_height as the preset takes it: the drivers, and their one height."""
+
+    def fill_from_trait(self, trait: Any) -> None:
+        super().fill_from_trait(trait)
+        heights = self._by_region(trait.pulse_height)
+        drivers = self._connectivity.region_labels[heights != 0]
+        everywhere = len(drivers) == len(heights) > 1
+        self.drivers.data = "*" if everywhere else ", ".join(drivers) or NO_DRIVERS
+        self.pulse_height.data = self._shown(heights)
+
+    def _model_after(self, previous: Any) -> RhythmModel:
+        drivers = named_drivers(self._connectivity, self.drivers.data)
+        driven = np.isin(self._connectivity.region_labels, drivers)
+        typed = self.pulse_height.data
+        heights = typed * driven if typed.size == 1 else typed.ravel()
+        was_shown = np.array_equal(typed, self._shown(self._by_region(previous.pulse_height)))
+        if not drivers and was_shown:
+            heights = np.zeros(len(driven))
+        elif np.any((heights != 0) != driven) or (typed.any() and not drivers):
+            raise Mistake(
+                "pulse_height",
+                "The driver regions, and no others, get the trapezoid. Name them above, and give "
+                f"one height other than 0, such as {self.paper.default('pulse_height')}, or a "
+                "height for each of them.",
+            )
+        self.pulse_height.data = heights
+        return super()._model_after(previous)
+
+    def _add_parameters(self) -> None:
+        self.drivers = StrField(_DRIVERS, name="drivers")
+        super()._add_parameters()
+
+    def _by_region(self, values: Any) -> Any:
+        return np.broadcast_to(values.ravel(), self._connectivity.region_labels.shape)
+
+    def _shown(self, heights: Any) -> Any:
+        levels = np.unique(heights[heights != 0])
+        if levels.size == 0:
+            return np.array([self.paper.default("pulse_height")])
+        return levels if levels.size == 1 else heights
 
 
 def _signals_field(model: Any) -> MultiSelectField:

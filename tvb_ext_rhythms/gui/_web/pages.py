@@ -10,13 +10,14 @@ from tvb_ext_rhythms.gui._web.typed_numbers import read_numbers_strictly
 
 _APPENDED = {
     "header.html": ["pages.css", "mistakes.js"],
-    "burst/main_burst.html": ["cockpit.js"],
+    "burst/main_burst.html": ["cockpit.js", "run_messages.js"],
+    "burst/dynamic.html": ["phase_plane.js"],
     "flow/full_adapter_interface.html": ["stimuli.js"],
     "spatial/stimulus_region_step1_main.html": ["stimuli.js"],
     "spatial/stimulus_surface_step1_main.html": ["stimuli.js"],
 }
 # A browser drops from a number field what it does not expect there, so that 0,5 becomes 5.
-_WITH_NUMBER_FIELDS = {"form_fields/number_field.html"}
+_WITH_NUMBER_FIELDS = {"form_fields/number_field.html", "burst/dynamic_sliders.html"}
 
 
 def extend_pages(decorators: Any) -> None:

@@ -29,8 +29,8 @@ class Paper:
         As in the model's `MenuEntry`.
     driven : callable | None
         Finds the mask of driver regions from a model and its noise.
-    needs_drivers : bool
-        Whether there is no rhythm without them.
+    noisy_drivers : bool
+        Whether it is their noise that makes them drivers. There is then no rhythm without them.
     """
 
     model: type[models.RhythmModel]
@@ -40,7 +40,7 @@ class Paper:
     expect: str
     arguments: Mapping[str, Any]
     driven: Callable[[Any, Any], NDArray[np.bool_]] | None = None
-    needs_drivers: bool = False
+    noisy_drivers: bool = False
 
     @property
     def label(self) -> str:
@@ -50,9 +50,7 @@ class Paper:
         """Return the preset's Simulator on the paper's own network. It is shared: do not run it."""
         return _own_simulator(self)
 
-    def simulator(
-        self, connectivity: Connectivity, model: Any = None, drivers: list[str] | None = None
-    ) -> Any:
+    def simulator(self, connectivity: Connectivity, model: Any = None, **arguments: Any) -> Any:
         """Return the preset on `connectivity`, with the paper's mean input from the network.
 
         The noise of some presets depends on the parameters, so those of `model` are passed on.
@@ -60,13 +58,13 @@ class Paper:
         preset, own = getattr(presets, self.preset), self.own_simulator()
         taken = {"gid", "variables_of_interest", *inspect.signature(preset).parameters}
         names = type(model).declarative_attrs if model else ()
-        arguments = {name: getattr(model, name) for name in names if name not in taken}
-        if self.driven:
-            arguments["drivers"] = self._drivers(connectivity) if drivers is None else drivers
+        arguments |= {name: getattr(model, name) for name in names if name not in taken}
+        if self.driven and "drivers" not in arguments:
+            arguments["drivers"] = self._drivers(connectivity)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", WRONG_SCALE)  # the coupling makes up for it below
             sim = preset(connectivity, seed=_SEED, compiled=False, **self.arguments, **arguments)
-        scales_itself = inspect.signature(preset).parameters["g"].default is None
+        scales_itself = self.default("g") is None
         if self.suits(connectivity) and not scales_itself:
             gain = own.coupling.a.item()
             scaled = gain * _mean_input(own.connectivity) / _mean_input(connectivity)
@@ -74,6 +72,10 @@ class Paper:
                 [gain if math.isclose(scaled, gain) else float(f"{scaled:.3g}")]
             )
         return sim
+
+    def default(self, argument: str) -> Any:
+        """Return the default of one of the preset's arguments."""
+        return inspect.signature(getattr(presets, self.preset)).parameters[argument].default
 
     def suits(self, connectivity: Connectivity) -> bool:
         """Say whether a connectivity excites or inhibits on the whole as the paper's own does."""
@@ -103,7 +105,7 @@ def _mean_input(connectivity: Connectivity) -> float:
 
 
 def _noisiest(model: Any, noise: Any) -> NDArray[np.bool_]:
-    if noise is None or noise.nsig.ndim < 2:
+    if noise.nsig.ndim < 2:
         return np.zeros(0, dtype=bool)
     by_region = noise.nsig.sum(axis=0).ravel()
     return by_region > _DRIVER_NSIG
@@ -114,7 +116,7 @@ def _paced(model: Any, noise: Any) -> NDArray[np.bool_]:
 
 
 _DRIVERS: dict[Any, dict[str, Any]] = {
-    models.ThalamicJansenRit: {"driven": _noisiest, "needs_drivers": True},
+    models.ThalamicJansenRit: {"driven": _noisiest, "noisy_drivers": True},
     models.WendlingTCS: {"driven": _paced},
 }
 

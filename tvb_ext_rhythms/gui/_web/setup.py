@@ -9,7 +9,8 @@ from tvb.core.neocom import h5
 from tvb.simulator.coupling import Linear
 
 from tvb_ext_rhythms.gui._web.papers import PAPERS, Paper
-from tvb_ext_rhythms.gui.view_models import NOISES
+from tvb_ext_rhythms.gui.view_models import PaperNoiseViewModel, ShotNoiseViewModel
+from tvb_ext_rhythms.noise import ShotNoise
 
 _DURATION = 10_000.0  # ms
 
@@ -42,7 +43,7 @@ class Choice:
         result.integrator = getattr(stock, f"{type(sim.integrator).__name__}ViewModel")()
         result.integrator.dt = sim.integrator.dt
         if hasattr(sim.integrator, "noise"):
-            result.integrator.noise = _noise_view_model(sim.integrator.noise)
+            result.integrator.noise = _noise_view_model(self.paper, sim)
         result.monitors = [stock.SubSampleViewModel(period=1.0)]
         result.simulation_length = _DURATION
         return result
@@ -54,10 +55,14 @@ def set_up(configuration: Any, before: Choice) -> None:
     The pages after the model's start afresh. On those before it, what the user typed is kept.
     """
     now = Choice.of(configuration)
-    if now == before or not (now.paper or before.paper):
+    if now == before:
         return
+    watch_all_variables(configuration)
+    if not (now.paper or before.paper):
+        return
+    configuration.history_gid = None  # a copy of a branch has its parent's state
     old, new, tvb = before.defaults(), now.defaults(), stock.SimulatorAdapterModel()
-    if configuration.conduction_speed in (old.conduction_speed, tvb.conduction_speed):
+    if configuration.conduction_speed == old.conduction_speed:
         configuration.conduction_speed = new.conduction_speed
     coupling = configuration.coupling
     if type(coupling) is Linear and any(
@@ -71,18 +76,15 @@ def set_up(configuration: Any, before: Choice) -> None:
     configuration.simulation_length = new.simulation_length
 
 
-def plain_nsig(noise: Any) -> Any:
-    """Return `nsig` in its shortest shape: one value, one per variable, or (variable, region)."""
-    nsig = noise.nsig
-    if nsig.ndim < 3:
-        return nsig.copy()
-    return nsig[:, 0, 0].copy() if np.all(nsig == nsig[:, :1]) else nsig[..., 0].copy()
+def watch_all_variables(configuration: Any) -> None:
+    """Undo the monitors' choice among the model's variables, which they hold by position."""
+    for monitor in configuration.monitors:
+        monitor.variables_of_interest = None
 
 
-def _noise_view_model(noise: Any) -> Any:
-    result = next(twin for twin in NOISES if twin.linked_has_traits is type(noise))()
-    for name in type(noise).declarative_attrs:
-        if name not in ("gid", "random_stream"):
-            setattr(result, name, getattr(noise, name))
-    result.nsig = plain_nsig(noise)
-    return result
+def _noise_view_model(paper: Paper, sim: Any) -> Any:
+    noise = sim.integrator.noise
+    if isinstance(noise, ShotNoise):
+        return ShotNoiseViewModel(amplitude=noise.amplitude.copy(), rate=noise.rate.copy())
+    drivers = paper.drivers_of(sim.model, noise, sim.connectivity) if paper.noisy_drivers else []
+    return PaperNoiseViewModel(drivers=", ".join(drivers) or None)

@@ -5,7 +5,9 @@ model or a monitor of ours goes through `simulate` instead. Every other is left 
 user has switched the engine on for TVB's models.
 """
 
+import copy
 import os
+import warnings
 from typing import Any
 
 import numpy as np
@@ -20,13 +22,16 @@ from tvb.simulator.monitors import Projection
 from tvb.simulator.noise import Additive
 
 import tvb_ext_rhythms
+from tvb_ext_rhythms._tvb.history_size import check_tracts
 from tvb_ext_rhythms.gui._web.cockpit import follow_the_connectivity
 from tvb_ext_rhythms.gui._web.operations import reporting
+from tvb_ext_rhythms.gui._web.paper_noise import nsig_of
 from tvb_ext_rhythms.gui._web.papers import PAPERS
 from tvb_ext_rhythms.gui._web.parts import complete_our_parts
 from tvb_ext_rhythms.gui._web.patching import Verbatim, around
 from tvb_ext_rhythms.gui._web.stored import keep_tags
 from tvb_ext_rhythms.gui.launch import FAST
+from tvb_ext_rhythms.gui.view_models import PaperNoiseViewModel
 from tvb_ext_rhythms.monitors.base import BlockMonitor
 from tvb_ext_rhythms.noise import ShotNoise
 from tvb_ext_rhythms.presets.scaling import check_scale
@@ -58,15 +63,33 @@ def take_over_our_runs(module: Any) -> None:
             if not _has_our_model(view_model):
                 raise
             raise LaunchException(str(vague.__context__ or vague)) from vague
+        if isinstance(noise := getattr(view_model.integrator, "noise", None), PaperNoiseViewModel):
+            sim = self.algorithm
+            sim.integrator.noise.nsig = nsig_of(noise, sim.model, sim.connectivity)
 
     @around(adapter, "launch")
     def launch(stock: Any, self: Any, view_model: Any) -> list[Any]:
-        our_monitors = any(isinstance(monitor, BlockMonitor) for monitor in view_model.monitors)
-        if not (our_monitors or _is_compiled(view_model)):
+        if not is_ours(view_model):
             return stock(self, view_model)
         with reporting(self):
             results = _run(self)
         return _store(self, results)
+
+
+def is_ours(configuration: Any) -> bool:
+    """Say whether a configuration is run by us, and not by TVB's adapter."""
+    our_monitors = any(isinstance(monitor, BlockMonitor) for monitor in configuration.monitors)
+    return our_monitors or _is_compiled(configuration)
+
+
+def rehearse(configuration: Any) -> Any:
+    """Set a run up as its operation will, raising what that would, and return the Simulator."""
+    from tvb.adapters.simulator.simulator_adapter import SimulatorAdapter
+
+    adapter = SimulatorAdapter()
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        adapter.configure(copy.deepcopy(configuration))
+        return _prepare(adapter)
 
 
 def _has_our_model(configuration: Any) -> bool:
@@ -79,6 +102,12 @@ def _is_compiled(configuration: Any) -> bool:
 
 
 def _run(adapter: Any) -> tuple[Any, ...]:
+    sim = _prepare(adapter)
+    results = tvb_ext_rhythms.simulate(sim, sim.simulation_length, progress=False)
+    return results if isinstance(results, tuple) else (results,)
+
+
+def _prepare(adapter: Any) -> Any:
     sim = adapter.algorithm
     if _has_our_model(sim):
         _refuse_tvb_defaults(sim)
@@ -86,13 +115,14 @@ def _run(adapter: Any) -> tuple[Any, ...]:
         for monitor in sim.monitors:
             if isinstance(monitor, Projection):
                 monitor.obsnoise = None  # no form shows it, and it drowns these models' MEG
+    else:
+        check_tracts(sim)
     sim.configure(full_configure=False)
     if _has_our_model(sim) and isinstance(sim.coupling, Linear | Scaling):
         check_scale(PAPERS[type(sim.model)].preset, sim, in_gui=True)
     if adapter.branch_simulation_state_gid is not None:
         _continue_from(adapter.load_traited_by_gid(adapter.branch_simulation_state_gid), sim)
-    results = tvb_ext_rhythms.simulate(sim, sim.simulation_length, progress=False)
-    return results if isinstance(results, tuple) else (results,)
+    return sim
 
 
 def _refuse_tvb_defaults(sim: Any) -> None:
@@ -106,8 +136,8 @@ def _refuse_tvb_defaults(sim: Any) -> None:
     untouched = noise is not None and np.array_equal(noise.nsig, Additive.nsig.default)
     if untouched and not isinstance(noise, ShotNoise):
         raise ValueError(
-            f"nsig is still TVB's default, 1 on every variable, which drowns {paper.name}. Keep "
-            "the noise that comes with the choice of the model, or enter your own nsig."
+            f"nsig is still TVB's default, 1 on every variable, which drowns {paper.name}. Enter "
+            "your own nsig, or go back to the noise that came with the choice of the model."
         )
 
 

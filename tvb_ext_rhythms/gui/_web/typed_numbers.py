@@ -55,7 +55,7 @@ def typed_text(field: Any) -> str:
     """Return what was submitted for a field, which may be nothing only if it is optional."""
     text = str(field.unvalidated_data or "").strip()
     if field.required and not text:
-        raise ValueError("This cannot be empty. Enter a number.")
+        raise _unreadable(text, "a number")
     return text
 
 
@@ -87,7 +87,8 @@ def read_numbers_strictly() -> None:
 
 
 def _unreadable(text: str, wanted: str) -> ValueError:
-    text = text.strip()
+    if not (text := text.strip()):
+        return ValueError(f"This cannot be empty. Enter {wanted}.")
     if _DECIMAL_COMMA.fullmatch(text):
         return ValueError(f"Write decimals with a point, and no commas in a number: got {text!r}.")
     shown = text if len(text) < 60 else f"{text[:50]}..."

@@ -4,6 +4,8 @@ import re
 
 # What a message advises in a script -> what there is to do in the GUI.
 _ADVICE = {
+    r"^Field required$": "This is needed. Enter or choose something.",
+    r"^duration(?= \S+ ms is)": "The simulation length",
     r"clip them: connectome\.copy\(.*?\)\)\.": "set the negative ones to 0 and upload them again.",
     r" Give the monitor obsnoise=None\.": " The Scalp EEG monitor adds none.",
     r"\bmonitors\.AntiAliased": "the Anti-aliased monitor",
