@@ -29,8 +29,8 @@ class Call(NamedTuple):
     def script(self, duration: float, discard: float) -> str:
         """Return a script that ends with the result in `ts`."""
         lines = ["from tvb_ext_rhythms import presets, simulate"]
-        if self.period is not None:
-            lines.insert(0, "from tvb.simulator.monitors import SubSample")
+        if self.period is not None:  # second, since the first starts TVB without its warnings
+            lines.append("from tvb.simulator.monitors import SubSample")
         lines += [
             f"# your_{name} is what you gave the Explorer as {name}."
             for name, value in self.given.items()
