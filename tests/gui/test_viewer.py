@@ -16,7 +16,17 @@ from hypothesis import strategies as st
 from releases import store_project as released
 from tvb.simulator.monitors import SubSample
 
-from tvb_ext_rhythms import analysis, connectome, head, models, monitors, presets, simulate, stimuli
+from tvb_ext_rhythms import (
+    analysis,
+    connectome,
+    head,
+    io,
+    models,
+    monitors,
+    presets,
+    simulate,
+    stimuli,
+)
 
 pytestmark = pytest.mark.gui
 
@@ -30,6 +40,7 @@ MONITORS = {
     "synchrony": monitors.Synchrony,
     "epochs": monitors.StimulusLocked,
     "eeg": head.ScalpEEG,
+    "meg": head.MEG,
 }
 
 
@@ -105,8 +116,6 @@ def labels_of(series):
 
 def within(series, start, end=np.inf):
     """Return the script's series between two times."""
-    from tvb_ext_rhythms import io
-
     keep = (series.time >= start) & (series.time < end)
     samples, rate = series.data[keep, 0, :, 0], 1000 / series.sample_period
     return io.as_time_series(samples, rate, labels_of(series), series.time[keep][0])
@@ -232,6 +241,21 @@ def test_eeg_as_fif_and_edf(runs, tmp_path):
     (refusal,) = respond(eeg.index, download="edf", end=2500)["errors"]
     assert "this is 2.5 s at 1000 Hz. Choose another span, or FIF" in refusal
     assert "fif" not in respond(runs["samples"].index)["downloads"]
+
+
+def test_meg_keeps_its_two_kinds_of_sensor_apart(runs, tmp_path):
+    meg = runs["meg"]
+    raw = mne.io.read_raw_fif(saved(meg.index, tmp_path, download="fif"), verbose="error")
+    scripted = io.to_mne(meg.script)
+    np.testing.assert_allclose(raw.get_data(), scripted.get_data(), rtol=1e-6)
+    np.testing.assert_allclose(raw.info["chs"][7]["loc"], scripted.info["chs"][7]["loc"], atol=1e-6)
+    for kind, unit in [("mag", "fT"), ("grad", "fT/cm")]:
+        rows = table(meg.index, "samples", sensors=kind, end=20)
+        assert rows[0][1:] == [f"{name} ({unit})" for name in raw.copy().pick(kind).ch_names]
+        expected = scripted.get_data(kind, stop=20, units=unit)
+        np.testing.assert_allclose(numbers(rows, 1), expected.T, rtol=1e-6)
+    assert "no map" in respond(meg.index, view="scalp", sensors="grad")["errors"][0]
+    assert "edf" not in respond(meg.index)["downloads"]
 
 
 @pytest.mark.parametrize(
@@ -364,6 +388,34 @@ def test_a_table_loses_no_digit(project, values):
     assert [float(cell) for cell in text.split(",")] == values
 
 
+def test_each_variable_has_its_own_unit(project):
+    from tvb.adapters.simulator.simulator_adapter import SimulatorAdapter
+
+    from tvb_ext_rhythms.gui._web.setup import Choice
+
+    configuration = Choice(models.AdExMeanField, project.network(models.CTWC).gid).defaults()
+    configuration.model.variables_of_interest = ("E", "W_e")
+    configuration.simulation_length = 20.0
+    (index,) = project.operate(SimulatorAdapter, configuration)
+    for position, unit in enumerate(["kHz", "pA"]):
+        assert table(index, variable=position)[0][1] == f"r_lateralorbitofrontal ({unit})"
+
+
+def test_a_run_of_tvbs_own_model_in_tvbs_own_loop(project):
+    from tvb.adapters.simulator.simulator_adapter import SimulatorAdapter, SimulatorAdapterModel
+    from tvb.core.neocom import h5
+
+    configuration = SimulatorAdapterModel()
+    configuration.connectivity = project.network(models.CTWC).gid
+    configuration.simulation_length = 8.0
+    configuration.integrator.dt, configuration.monitors[0].period = 0.25, 0.6  # sampled at 0.5
+    (index,) = project.operate(SimulatorAdapter, configuration)
+    stored = h5.load_from_index(index)
+    line = drawn(index, channel=3).lines[0]
+    np.testing.assert_allclose(line.get_xydata().T, [stored.time, stored.data[:, 0, 3, 0]])
+    assert numbers(table(index, view="spectrum", start=0))[-1, 0] == 1000
+
+
 def test_results_stored_without_tags_get_their_units_from_their_settings(project):
     from tvb.core.neocom import h5
 
@@ -377,11 +429,11 @@ def test_results_stored_without_tags_get_their_units_from_their_settings(project
         "old", models.WendlingTCS, network, monitors=chosen, simulation_length=200.0
     )
     for index, unit in zip(indexes, ["mV", "mV²", "V"], strict=True):
-        assert StoredSeries(index).header.tags["unit"] == unit
+        assert StoredSeries(index).unit(0) == unit
         with h5py.File(h5.path_for_stored_index(index), "a") as file:
             del file.attrs["TVB_rhythms_tags"]
-        assert (tags := StoredSeries(index).header.tags)["unit"] == unit
-    assert tags["reference"] == "Cz"
+        assert StoredSeries(index).unit(0) == unit
+    assert StoredSeries(index).header.tags["reference"] == "Cz"
     with h5py.File(h5.path_for_stored_index(index), "a") as file:
         file.attrs["TVB_rhythms_tags"] = json.dumps({"version": 2})
     assert "Upgrade tvb-ext-rhythms" in respond(index)["errors"][0]

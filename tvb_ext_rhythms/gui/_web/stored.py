@@ -1,6 +1,7 @@
 """The one place where a result in a TVB project becomes what a script would have got."""
 
 import copy
+import functools
 import json
 import re
 import uuid
@@ -111,6 +112,21 @@ class StoredSeries:
         vars(header).update(data=np.empty((0, *shape[1:])), time=None)
         self._restore_tags()
 
+    @functools.cached_property
+    def settings(self) -> Any:
+        return settings_of(self.index)
+
+    def unit(self, variable: int) -> str:
+        """Return a variable's unit, or "". A series is tagged only with one that all share."""
+        if "unit" in self.header.tags:
+            return str(self.header.tags["unit"])
+        model: Any = getattr(self.settings, "model", None)
+        is_regional = self.header.title.startswith("Regions") and "Bold" not in self.monitor
+        unit = (
+            model._unit(self.variables[variable]) if is_regional and type(model) in PAPERS else ""
+        )
+        return squared(unit) if unit and self.monitor == "BandPower" else unit
+
     def read(
         self, variable: int | None = None, channels: Sequence[int] | None = None, span: slice = _ALL
     ) -> TimeSeries:
@@ -144,7 +160,11 @@ class StoredSeries:
     def _restore_tags(self) -> None:
         text = H5File.get_metadata_param(h5.path_for_stored_index(self.index), _TAGS)
         if text is None:
-            self.header.tags.update(_tags_from_settings(self))
+            if self.monitor == "Scalp EEG":  # release 0.1 kept no tags
+                self.header.tags["unit"] = "V"
+                for monitor in getattr(self.settings, "monitors", ()):
+                    if hasattr(monitor, "electrodes"):
+                        self.header.tags["reference"] = monitor.reference
             return
         kept = json.loads(text)
         if kept["version"] > _VERSION:
@@ -152,21 +172,6 @@ class StoredSeries:
         self.header.tags.update(kept["series"])
         if (sensors := vars(self.header).get("sensors")) is not None:
             sensors.tags.update(kept["sensors"])
-
-
-def _tags_from_settings(series: StoredSeries) -> dict[str, str]:
-    """Return the unit and the reference of a series that release 0.1 stored without its tags."""
-    settings, title = settings_of(series.index), series.header.title
-    if title == "Scalp EEG":
-        monitors = [m for m in getattr(settings, "monitors", ()) if hasattr(m, "electrodes")]
-        return {"unit": "V"} | ({"reference": monitors[0].reference} if monitors else {})
-    model: Any = getattr(settings, "model", None)
-    if type(model) not in PAPERS or not title.startswith("Regions") or "Bold" in title:
-        return {}
-    units = {model._unit(name) for name in series.variables}
-    if len(units) > 1 or not (unit := units.pop()):
-        return {}
-    return {"unit": squared(unit) if title.endswith("BandPower") else unit}
 
 
 def _model_name(index: Any) -> str:

@@ -46,7 +46,7 @@ class _SeriesView(View):
         """Return the labels, by position, of channels that share one unit, and that unit."""
         header, labels = self.source.header, dict(enumerate(self.source.labels))
         plain = {"Synchrony": "1", "BandPower": "a.u.²"}.get(self.source.monitor, "a.u.")
-        if (unit := header.tags.get("unit", plain)) != meg_sensors.MIXED_UNITS:
+        if (unit := self.source.unit(self.variable) or plain) != meg_sensors.MIXED_UNITS:
             return labels, unit
         names = {kind: name for kind, (name, _) in _MEG_SENSORS.items()}
         kind = choices.menu("sensors", "Sensors", names)
@@ -58,7 +58,7 @@ class _SeriesView(View):
         source, header = self.source, self.source.header
         self.subject = source.variables[self.variable]
         if source.monitor in ("BandPower", "Synchrony"):
-            monitors = getattr(stored.settings_of(source.index), "monitors", ())
+            monitors = getattr(source.settings, "monitors", ())
             bands = [m for m in monitors if type(m).__name__.startswith(source.monitor)]
             band = f" at {bands[0].low:g}–{bands[0].high:g} Hz" if bands else ""
             measure = "power" if source.monitor == "BandPower" else "synchrony"
