@@ -87,7 +87,7 @@ def upload(gui, archive):
     gui.page.set_input_files("#uploadedfile", archive)
     with gui.page.expect_navigation():
         gui.page.click("#overlay button.action-upload")
-    return gui.page.text_content("#messageDiv")
+    return gui.query("select id, name from PROJECTS order by id")[-1]
 
 
 def remove_project(gui, number):
@@ -96,17 +96,18 @@ def remove_project(gui, number):
         gui.page.evaluate("number => removeProject(number, 'editProjectForm')", str(number))
 
 
-def test_a_project_that_arrives_twice_is_two_whole_projects(gui, other_home):
+def test_a_project_that_arrives_twice_is_two_whole_projects(gui, other_home, tmp_path, monkeypatch):
     from tvb.adapters.exporters.export_manager import ExportManager
+    from tvb.storage.storage_interface import StorageInterface
 
+    monkeypatch.setattr(StorageInterface, "EXPORT_FOLDER", str(tmp_path))
     own, run_folder = other_home
     archive = ExportManager().export_project(own.entity)
     projects = gui.server.home / "TVB/PROJECTS"
     before = fingerprint(projects / "Rhythms")
-    assert "this one is Rhythms_2" in upload(gui, archive)
-    assert "this one is Rhythms_3" in upload(gui, archive)
-    (first,), (second,) = gui.query("select id from PROJECTS where name like 'Rhythms__'")
+    (first, name), (second, next_name) = upload(gui, archive), upload(gui, archive)
     try:
+        assert (name, next_name) == ("Rhythms_2", "Rhythms_3")
         remove_project(gui, first)  # which has the gids of the archive
         assert not (projects / "Rhythms_2").exists()
         gui.go(f"/project/viewall?selected_project_id={second}")
@@ -124,7 +125,11 @@ def test_a_project_that_arrives_twice_is_two_whole_projects(gui, other_home):
     assert fingerprint(projects / "Rhythms") == before
 
 
-def test_an_archive_without_a_project_is_refused(gui, tmp_path):
+def test_an_archive_without_a_project_is_refused(project, tmp_path):
+    from tvb.core.services.exceptions import ImportException
+    from tvb.core.services.import_service import ImportService
+
     with zipfile.ZipFile(archive := tmp_path / "weights.zip", "w") as file:
         file.writestr("weights.txt", "0 1\n1 0\n")
-    assert "holds no project" in upload(gui, archive)
+    with pytest.raises(ImportException, match="holds no project"):
+        ImportService().import_project_structure(str(archive), project.user.id)

@@ -123,6 +123,10 @@ def test_a_polarisation_stays_one_with_another_waveform(gui):
     assert "a polarisation, in mV" in gui.page.inner_text("#main")
     entry = gui.page.inner_text(f"option[value='{gid}']")
     assert entry.startswith(f"tACS F3 F4 - Band noise 100-300 Hz - polarisation - for {CTWC}")
+    gui.new()
+    gui.advance("[name=model]", connectivity=CTWC, stimulus=gid)
+    gui.fill(gui.form, {"model": "Kuramoto"})
+    assert "no input for a polarisation" in gui.press()["model"]
 
 
 @pytest.fixture(scope="module")
@@ -157,6 +161,7 @@ def test_a_copy_of_a_run_whose_stimulus_was_removed_asks_for_another(gui, coil_r
     assert coil_run not in [row[0] for row in stimuli(gui)]
     gui.reuse("one coil", "copyBurst")
     assert "removed" in gui.page.inner_text("[name=stimulus] option:checked")
+    assert "has been removed" in "".join(gui.press("#launch_simulation").values())
     gui.back_to("[name=stimulus]")
     assert "has been removed" in gui.press()["stimulus"]
     gui.advance("[name=window]", stimulus="None")

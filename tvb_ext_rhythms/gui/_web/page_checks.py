@@ -17,6 +17,7 @@ from tvb_ext_rhythms.gui._web.mistakes import Mistake, about
 from tvb_ext_rhythms.gui._web.paper_noise import paper_with_white_noise
 from tvb_ext_rhythms.gui._web.papers import PAPERS
 from tvb_ext_rhythms.gui._web.simulation import is_ours, rehearse
+from tvb_ext_rhythms.gui._web.stimulation import check_dose, check_stimulus
 from tvb_ext_rhythms.gui._web.typed_numbers import read_number
 from tvb_ext_rhythms.gui.view_models import PaperNoiseViewModel
 
@@ -34,6 +35,8 @@ def read_last_page(data: dict[str, str]) -> float:
 
 def check_launch(configuration: Any, parent_state: Any = None) -> None:
     """Do all that a run does before its first step."""
+    check_stimulus(configuration)
+    check_dose(configuration)
     if parent_state is not None:
         configuration = _with(configuration, history_gid=parent_state)
     length = configuration.simulation_length
@@ -157,6 +160,7 @@ def _n_regions(configuration: Any) -> int:
 BY_PAGE: dict[str, Callable[..., None]] = {
     "set_connectivity": _check_speed,
     "set_coupling_params": _check_coupling,
+    "set_model": check_dose,
     "set_model_params": _check_model,
     "set_integrator_params": _check_integrator,
     "set_noise_params": _check_noise,

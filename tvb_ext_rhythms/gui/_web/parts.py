@@ -8,7 +8,7 @@ from tvb.core.neocom import h5
 from tvb_ext_rhythms import monitors
 from tvb_ext_rhythms.gui._web.heads import head_with
 from tvb_ext_rhythms.gui._web.patching import around
-from tvb_ext_rhythms.gui._web.stimulation import as_it_acts, check_stimulus, lock_epochs
+from tvb_ext_rhythms.gui._web.stimulation import as_it_acts, check_dose, check_stimulus, lock_epochs
 
 
 def complete_our_parts(adapter: Any) -> None:
@@ -19,6 +19,7 @@ def complete_our_parts(adapter: Any) -> None:
         if not isinstance(settings, SimulatorAdapterModel):  # one of its parts
             return stock(self, settings)
         check_stimulus(settings)
+        check_dose(settings)
         sim = stock(self, settings)
         sim.monitors = [
             _with_head(monitor, stored, sim.connectivity)
@@ -28,7 +29,7 @@ def complete_our_parts(adapter: Any) -> None:
             if isinstance(monitor, monitors.StimulusLocked):
                 waveform = getattr(sim.stimulus, "temporal", None)
                 lock_epochs(monitor, waveform, _start(settings), sim.simulation_length)
-        sim.stimulus = as_it_acts(sim.stimulus, sim.model)
+        sim.stimulus = as_it_acts(sim.stimulus)
         return sim
 
 

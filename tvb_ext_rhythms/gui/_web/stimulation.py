@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from tvb.core.entities.load import load_entity_by_gid
 from tvb.core.neocom import h5
 from tvb.datatypes.equations import DiscreteEquation, PulseTrain
-from tvb.datatypes.patterns import StimuliRegion
 
 from tvb_ext_rhythms import stimuli
 from tvb_ext_rhythms._utils.checks import check_number
@@ -72,16 +71,22 @@ def check_stimulus(configuration: Any) -> None:
             )
 
 
-def as_it_acts(stimulus: Any, model: Any) -> Any:
-    """Return the stimulus that a script would give the model."""
-    if not (isinstance(stimulus, StimuliRegion) and polarises(stimulus)):
-        return stimulus
-    if type(model) not in PAPERS:
+def check_dose(configuration: Any) -> None:
+    """Refuse a polarisation for a model that has no input for one."""
+    stimulus = configuration.stimulus and load_entity_by_gid(configuration.stimulus)
+    is_polarisation = getattr(stimulus, "spatial_equation", None) == Polarisation.__name__
+    if is_polarisation and type(configuration.model) not in PAPERS:
         raise Mistake(
-            "stimulus",
+            "model",
             "TVB's own models have no input for a polarisation. Choose another model, or make the "
             "stimulus again with a gain.",
         )
+
+
+def as_it_acts(stimulus: Any) -> Any:
+    """Return the stimulus that a script would give the model."""
+    if not polarises(stimulus):
+        return stimulus
     return stimuli.Stimulus(stimulus.temporal, amplitude=stimulus.weight, polarises=True)
 
 
