@@ -22,7 +22,9 @@ from tvb_ext_rhythms import connectome, datasets, explore, presets
 HZ = np.linspace(2, 45, 40)
 # With C2 below 14 a column has one fixed point, so no region can fall into another state.
 BOUNDS = {"a": (0.03, 0.4), "b": (0.015, 0.2), "C4": (5, 150), "C2": (0, 14), "p": (0.1, 0.8)}
-REGIONAL = ["a", "b", "C4"]
+# A weak prior, since the task is to describe each region's spectrum and nothing is held out.
+REGIONAL = {name: explore.Regional(*BOUNDS[name], spread=1) for name in ("a", "b", "C4", "C2")}
+N_DEVELOPED = 4  # the people on whom these settings were chosen
 OPTIONS = {"seed": 0, "method": "theory", "repeats": 1, "workers": 1, "progress": False}
 
 
@@ -53,11 +55,12 @@ def person(magnitudes, labels, network):
     alike = explore.fit(node, BOUNDS, goal, evaluations=30, **OPTIONS)
     middle = time.process_time()
     regional = explore.fit(
-        functools.partial(columns, network, p=alike.parameters["p"], C2=alike.parameters["C2"]),
-        {"g": (0, 5), **{name: explore.Regional(*BOUNDS[name]) for name in REGIONAL}},
+        functools.partial(columns, network),
+        {"g": (0, 5), **BOUNDS, **REGIONAL},
         goal,
-        start={"g": 0, **{name: alike.parameters[name] for name in REGIONAL}},
-        evaluations=20,
+        start={"g": 0, **alike.parameters},
+        evaluations=60,
+        duration=240_000,
         **OPTIONS,
     )
     scores = [authors_measure(magnitudes, np.sqrt(fit.model.values)) for fit in (alike, regional)]
@@ -79,15 +82,20 @@ def main(folder, first=0, last=36):
             "global {:.4f} in {:.1f} s, regional {:.4f} in {:.1f} s".format(*rows[-1]),
             flush=True,
         )
-    others = (people.sum(axis=0) - people) / (len(people) - 1)
-    for name, models in [("others' mean", others), ("own mean over regions", people.mean(axis=1))]:
+    rest = (people.sum(axis=0) - people) / (len(people) - 1)
+    for name, models in [("others' mean", rest), ("own mean over regions", people.mean(axis=1))]:
         print(
             f"With no model, the {name}: {np.mean(list(map(authors_measure, people, models))):.3f}"
+        )
+    if others := rows[max(N_DEVELOPED - int(first), 0) :]:
+        print(
+            f"Without the first {N_DEVELOPED} people:",
+            "global {0:.4f}, regional {2:.4f}".format(*np.mean(others, axis=0)),
         )
     means, most = np.mean(rows, axis=0), np.max(rows, axis=0)
     met = [
         verdict(
-            f"{name}: {means[k]:.3f}, at most {most[k + 1]:.0f} s",
+            f"{name}: {means[k]:.4f}, at most {most[k + 1]:.0f} s",
             means[k] >= goal and most[k + 1] < 60,
         )
         for name, k, goal in [("Global", 0, 0.89), ("Regional", 2, 0.93)]
