@@ -9,7 +9,7 @@ from people import CENTRAL, CLINICAL, held_out_scores, person
 from scipy.signal import welch
 from tvb.simulator.monitors import SubSample
 
-from tvb_ext_rhythms import datasets, explore, head, io, simulate
+from tvb_ext_rhythms import datasets, explore, head, io, plots, simulate
 from tvb_ext_rhythms.explore._fit.eeg_recording import alpha_peak, read_recording
 from tvb_ext_rhythms.explore._fit.eeg_theory import Theory
 from tvb_ext_rhythms.head.cap import cap_of
@@ -57,6 +57,11 @@ def test_a_simulation_is_like_the_half_that_the_fit_never_saw(fit, halves):
     assert (fit.held_out, fit.hollow) == (True, ())
     low, high = fit.intervals["frequency"]
     assert low < fit.parameters["frequency"] < high < low + 0.5
+
+
+def test_it_has_no_search_to_draw(fit):
+    with pytest.raises(ValueError, match="keeps no candidates"):
+        plots.fit_search(fit)
 
 
 def test_a_narrow_peak_is_simulated_where_theory_has_it(fit):

@@ -43,10 +43,10 @@ def fit(result: Any, *, ax: Axes | None = None) -> Figure:
         grid = figure.add_gridspec(1, 2, width_ratios=(width - 0.6, beside))
         ax.set_subplotspec(grid[0])
         _draw_baselines(figure.add_subplot(grid[1]), result)
-    elif result.baselines:
-        _draw_baselines(
-            ax.inset_axes((0.08, 0.72, 0.06 * (1 + len(result.baselines)), 0.26)), result
-        )
+    elif result.baselines:  # in the corner that rising dots or a falling spectrum leave free
+        share = 0.08 * (1 + len(result.baselines))
+        corner = (0.97 - share, 0.54) if "frequency" in target.dims else (0.16, 0.7)
+        _draw_baselines(ax.inset_axes((*corner, share, 0.26)), result)
     unseen = "fresh seeds and held-out data" if result.held_out else "fresh seeds"
     lines = [
         f"{result.metric} = {result.score:.2f} per run, on {unseen}",
@@ -90,7 +90,8 @@ def _draw_baselines(bars: Axes, result: Any) -> None:
     drawn = bars.bar(range(len(scores)), list(scores.values()), color=colors)
     bars.bar_label(drawn, fmt="%.2f", size=8)
     bars.set_xticks(range(len(scores)), map(literal, scores), rotation=45, ha="right")
-    bars.set(ylabel=literal(result.metric), ylim=(max(-1, min(0, *scores.values()) * 1.2), 1.05))
+    low, high = max(-1, min(0, *scores.values()) * 1.2), max(1, *scores.values())
+    bars.set(ylabel=literal(result.metric), ylim=(low, high + 0.18 * (high - low)))
 
 
 def fit_search(result: Any, parameter: str | None = None, *, ax: Axes | None = None) -> Figure:
@@ -105,6 +106,8 @@ def fit_search(result: Any, parameter: str | None = None, *, ax: Axes | None = N
         Where to draw. None makes a new figure.
     """
     _check_fit(result)
+    if "score" not in result.history:
+        raise ValueError("A fit from fit_eeg keeps no candidates to draw. See its intervals.")
     name = check_option("parameter", parameter or next(iter(result.bounds)), result.bounds)
     figure, ax = axes_for(ax, (5, 3.5))
     history = result.history
