@@ -111,6 +111,7 @@ def test_an_mrtrix_triangle_becomes_a_brain_that_runs_with_its_head(project, tra
 
 
 def test_its_doubts_are_shown_with_it_in_the_words_of_the_form(project, tractography):
+    from tvb_ext_rhythms.gui._web import heads
     from tvb_ext_rhythms.gui._web.viewer import page
 
     done = upload(project, weights=tractography.files["weights"], data_subject="raw counts")
@@ -120,6 +121,8 @@ def test_its_doubts_are_shown_with_it_in_the_words_of_the_form(project, tractogr
     assert "raw streamline counts" in counts
     assert "no conduction delays" in delays
     assert "do not tell which atlas" in atlas
+    with pytest.raises(ValueError, match="have no positions"):
+        heads.head_with(heads.BY_CENTRES, done.brain)
     assert tvb_can_draw(done.brain)
 
 

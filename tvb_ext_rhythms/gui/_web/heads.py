@@ -5,6 +5,7 @@ from typing import Any
 from tvb_ext_rhythms import head
 from tvb_ext_rhythms.gui._web.fields import Menu
 from tvb_ext_rhythms.gui._web.mistakes import about
+from tvb_ext_rhythms.gui._web.own_connectome import has_no_positions
 from tvb_ext_rhythms.head.choice import head_for
 
 BY_LABELS, TVB_CORTEX, BY_CENTRES = "by_labels", "tvb_cortex", "by_centres"
@@ -38,6 +39,8 @@ def head_with(atlas: str, connectivity: Any, tissues: int = 5) -> head.Head:
         if atlas == TVB_CORTEX:
             chosen = head.default_head()
         elif atlas == BY_CENTRES:
+            if has_no_positions(connectivity):
+                raise ValueError("These regions have no positions. Upload them with their Centres.")
             chosen = head.fsaverage(tissues=tissues).with_centres(connectivity)
         else:
             chosen = head.fsaverage(None if atlas == BY_LABELS else atlas, tissues=tissues)

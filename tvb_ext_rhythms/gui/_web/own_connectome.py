@@ -45,7 +45,7 @@ MENUS = {
     },
     "decimal": {_AUTOMATIC: "Find out, or ask", ".": "Point", ",": "Comma"},
 }
-_RING = 120.0  # mm, which is outside any head
+_RING = 60.0  # mm, which fits in TVB's 3D view
 
 
 def read(settings: Any) -> Connectivity:
