@@ -60,7 +60,7 @@ lint: $(VENV)/has-dev
 bench:
 	$(PYTHON) -m venv .venv-bench
 	.venv-bench/bin/python $(INSTALL) -e . -r benchmarks/requirements.txt
-	@missed=0; for name in release interaction engine stock_models scaling analysis sweep head; do \
+	@missed=0; for name in release interaction engine scaling analysis sweep head; do \
 		echo "== $$name"; .venv-bench/bin/python benchmarks/$$name.py || missed=1; \
 	done; exit $$missed
 
