@@ -211,7 +211,7 @@ def script(shown, network_of):
             arguments[field] = text
         elif field not in ("variables_of_interest", "nsig"):
             name = {"strength": "noise", "noise_seed": "seed"}.get(field, field)
-            arguments[name] = json.loads(text)
+            arguments[name] = np.array(json.loads(text)) if "[" in text else json.loads(text)
     sim = preset(network, **arguments)
 
     scheme = getattr(integrators, INTEGRATORS[shown["integrator"]["integrator"]])
