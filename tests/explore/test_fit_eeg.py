@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from people import CENTRAL, CLINICAL, held_out_scores, person
 from scipy.signal import welch
+from threadpoolctl import threadpool_info, threadpool_limits
 from tvb.simulator.monitors import SubSample
 
 from tvb_ext_rhythms import datasets, explore, head, io, plots, simulate
@@ -57,6 +58,15 @@ def test_a_simulation_is_like_the_half_that_the_fit_never_saw(fit, halves):
     assert (fit.held_out, fit.hollow) == (True, ())
     low, high = fit.intervals["frequency"]
     assert low < fit.parameters["frequency"] < high < low + 0.5
+
+
+def test_the_search_keeps_to_one_thread(rest, monkeypatch):
+    def stop(*arguments, **options):
+        raise InterruptedError(max(pool["num_threads"] for pool in threadpool_info()))
+
+    monkeypatch.setattr("tvb_ext_rhythms.explore._fit.eeg_theory.minimize", stop)
+    with threadpool_limits(2), pytest.raises(InterruptedError, match=r"^1$"):
+        explore.fit_eeg(rest, progress=False)
 
 
 def test_it_has_no_search_to_draw(fit):

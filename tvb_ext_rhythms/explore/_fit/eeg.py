@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from scipy.signal import welch
+from threadpoolctl import threadpool_limits
 from tvb.datatypes.connectivity import Connectivity
 from tvb.simulator.simulator import Simulator
 
@@ -87,7 +88,10 @@ def fit_eeg(
         build = Recipe("private.fitted_eeg", {"connectivity": shown, **noises})
         return _kept_linear(parameters, build, frequencies), build
 
-    with progress_bar("Fit", show=progress, total=2 + _REPEATS, unit="step") as bar:
+    with (
+        threadpool_limits(1),  # NumPy's and SciPy's threads would fight over the cores
+        progress_bar("Fit", show=progress, total=2 + _REPEATS, unit="step") as bar,
+    ):
         theory = Theory(cortex, cap, frequencies, peak)
         trial = theory.fit(first, len(halves[0]))
         bar.update()
@@ -97,6 +101,8 @@ def fit_eeg(
             runs.append(_spectra(build, parameters, each, _DURATION, frequencies))
             bar.update()
         whole = theory.fit(power.mean(axis=0), len(power))
+        parameters, build = as_model(whole)
+        ends = theory.intervals(whole, power).tolist()
         bar.update()
 
     def map_r(spectra: Array) -> float:
@@ -108,9 +114,7 @@ def fit_eeg(
     )
     baselines = {k: _r_squared(v, held_out) for k, v in _predictors(first, frequencies).items()}
     alpha_map = float(np.mean([map_r(run) for run in runs]))
-    parameters, build = as_model(whole)
     bounds = {"frequency": FREQUENCIES, "bandwidth": BANDWIDTHS}
-    ends = theory.intervals(whole, power).tolist()
     return Fit(
         parameters=parameters,
         scores=scores,

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from tvb_ext_rhythms._utils.checks import check_number, check_option
 from tvb_ext_rhythms._utils.files import PathLike
@@ -140,7 +141,10 @@ def _by_theory(
     theory: Theory, trial: Trial, start: Array | None, budget: int, seed: int, progress: bool
 ) -> tuple[Solution, Array]:
     """Return the best stable point, and points from all over the space."""
-    with progress_bar("Fit by theory", show=progress, unit="candidate") as bar:
+    with (
+        threadpool_limits(1),  # NumPy's and SciPy's threads would fight over the cores
+        progress_bar("Fit by theory", show=progress, unit="candidate") as bar,
+    ):
         descent = Descent(theory, start, budget, seed, bar)
         best = descent.best()
     candidates, scores, messages = (np.array(each) for each in zip(*descent.visited, strict=True))
