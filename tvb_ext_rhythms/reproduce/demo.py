@@ -22,6 +22,7 @@ _MECHANISMS = (
 def demo(folder: Path, overwrite: bool, say: Callable[[str], Any]) -> list[Path]:
     """Write demo.html and demo.png, telling each finding as it comes; return their paths."""
     page, picture = (check_new(folder / name, overwrite) for name in ("demo.html", "demo.png"))
+    say("Running the demo. The first time, solving the head and compiling take about a minute.")
     upper, lower = _run(_STIMULATION, say), _run(_MECHANISMS, say)
     headline = _headline(upper, lower)
     with writing(picture, overwrite) as path:
