@@ -6,7 +6,7 @@ import lazy_loader
 
 from tvb_ext_rhythms import _compat
 
-__version__ = "0.2.0.dev0"
+__version__ = "0.2.0"
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 

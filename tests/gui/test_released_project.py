@@ -8,7 +8,7 @@ import pytest
 from releases import store_project as made
 from tvb.simulator.monitors import SubSample
 
-from tvb_ext_rhythms import analysis, monitors, presets, simulate, stimuli
+from tvb_ext_rhythms import analysis, head, monitors, presets, simulate, stimuli
 
 pytestmark = pytest.mark.gui
 
@@ -68,6 +68,19 @@ def test_its_configuration_opens(imported):
     imported.entry("pulsed").locator("xpath=./a").click()
     imported.page.locator("[name=simulation_length]").wait_for()
     assert np.ravel(json.loads(imported.page.locator("[name=I_o]").input_value())) == [made.DRIVE]
+
+
+def test_a_copy_of_its_run_with_pads_gives_the_same_eeg(imported):
+    if not imported.query("select id from BurstConfiguration where name = 'pads'"):
+        pytest.skip("This release stored no such run.")
+    imported.reuse("pads", "copyBurst")
+    imported.launch("pads again")
+    tacs = head.tes(made.CURRENTS, stimuli.Sine(frequency=10), polarisation=made.POLARISATION)
+    sim = presets.griffiths_2020(seed=SEED, stimulus=tacs, monitors=head.ScalpEEG())
+    expected = simulate(sim, made.EEG_DURATION).data
+    for name in ("pads", "pads again"):
+        stored = imported.result(name, "TimeSeriesEEG")["data"]
+        np.testing.assert_allclose(stored, expected, atol=1e-5 * abs(expected).max())
 
 
 def test_a_branch_continues_it(imported):

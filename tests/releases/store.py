@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from releases import interface, simulators, sweeps
+from releases import interface, simulators, since_0_2, sweeps
 from releases.simulators import ARGUMENTS, BUILDERS, DURATION, UNCOMPILED, new, recorded
 
 import tvb_ext_rhythms
@@ -50,7 +50,7 @@ def results():
 def _pickled_simulators():
     """Return each Simulator's pickle, with what that Simulator gave next."""
     compiled = {
-        **simulators.new_and_run(BUILDERS),
+        **simulators.new_and_run(BUILDERS | since_0_2.BUILDERS),
         "float64 history": simulators.with_assigned_history(lambda past: past.astype(float)),
         "history by columns": simulators.with_assigned_history(np.asfortranarray),
     }
@@ -68,12 +68,21 @@ def _store_sweeps(archive):
         for name, (function, grid) in sweeps.PROTOCOLS.items():
             explore.sweep(function, grid, Path(scratch, name), workers=1)
         fits = {name: fit(Path(scratch, name)) for name, fit in sweeps.FITS.items()}
+        since_0_2.sweep_of_subjects(Path(scratch, "subjects"))
+        fits["fit"] = since_0_2.general_fit(Path(scratch, "fit"))
         for path in sorted(Path(scratch).iterdir()):
             entry = tarfile.TarInfo(path.name)
             entry.size = path.stat().st_size
             with path.open("rb") as file:
                 tar.addfile(entry, file)
     return fits
+
+
+def _store_fits(fits, folder):
+    """Save each fit, and beside them the start of a run of each."""
+    for name, fit in fits.items():
+        fit.save(folder / f"{name}.json")
+    np.savez(folder / "fits.npz", **{name: since_0_2.sample_of(fit) for name, fit in fits.items()})
 
 
 def _write_pickle(value, path):
@@ -94,10 +103,14 @@ def main():
     _write_interface(folder / "interface.json")
     _write_pickle(_pickled_simulators(), folder / "simulators.pickle.xz")
     made = results() | _store_sweeps(folder / "sweeps.tar.xz")
+    made["fit_eeg"] = since_0_2.eeg_fit()
+    _store_fits({name: made[name] for name in ("fit", "fit_eeg")}, folder)
     _write_pickle({name: pickle.dumps(v) for name, v in made.items()}, folder / "results.pickle.xz")
     explore.sweep(sweeps.square, {"x": [1, 2, 3]}, store=folder / "squares.sweep", workers=1)
     io.save(simulate(new("griffiths_2020"), DURATION), folder / "run.h5")
     io.save(simulate(BUILDERS["tES and EEG"](), DURATION), folder / "eeg.nc")
+    for file, name in since_0_2.SAVED_RUNS.items():
+        io.save(simulate(since_0_2.BUILDERS[name](), DURATION), folder / file)
     page, _ = report().write(folder)
     page.unlink()
     trajectories = {

@@ -14,6 +14,7 @@ import tvb_ext_rhythms
 MODEL = "CTWC - Griffiths 2020"
 PULSES = {"onset": 1000, "width": 10, "count": 5, "frequency": 2}
 WEIGHT, DRIVE, PERIOD, DURATION, EPOCH = 0.5, 0.25, 20, 3000, 1000
+CURRENTS, POLARISATION, EEG_DURATION = {"Oz": 1, "Cz": -1}, 5, 200
 
 
 def start_without_projects(gui):
@@ -55,6 +56,14 @@ def _add_stimulus(gui):
         page.click("button:has-text('Save New Stimulus')")
 
 
+def _add_run_with_pads(gui):
+    currents = ", ".join(f"{name}: {current}" for name, current in CURRENTS.items())
+    gui.operate("tES stimulus", connectivity=MODEL, currents=currents, polarisation=POLARISATION)
+    choices = {"connectivity": MODEL, "stimulus": "tACS", "model": MODEL, "monitors": ["Scalp EEG"]}
+    gui.simulate("pads", simulation_length=EEG_DURATION, **choices)
+    gui.result("pads", "TimeSeriesEEG")
+
+
 def _make_and_export(gui, path):
     start_without_projects(gui)
     _add_project(gui)
@@ -71,6 +80,7 @@ def _make_and_export(gui, path):
     )
     locking = gui.operate("(PLV)", time_series=gui.option_for("pulsed"), epoch=EPOCH)
     gui.result(locking, "CorrelationCoefficients")
+    _add_run_with_pads(gui)
     gui.go("/project/editone/1")
     with gui.page.expect_download() as download:
         gui.page.click("button[name=export]")

@@ -15,14 +15,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from releases import store, sweeps
+from releases import since_0_2, store, sweeps
 from releases.simulators import ARGUMENTS, BUILDERS, DURATION, UNCOMPILED, new, recorded
 
 from tvb_ext_rhythms import explore, io, models, simulate
 from tvb_ext_rhythms.explore._sweep.fingerprint import Fingerprint
 
 FOLDER = Path(__file__).parent
-RELEASES = ["0.1.1"]  # 0.1.0 stored fewer kinds of file
+RELEASES = ["0.1.1", "0.2.0"]  # 0.1.0 stored fewer kinds of file
 FLOAT32_ROUNDING = 1e-6
 BY_HAND = ["float64 history", "history by columns"]
 
@@ -32,8 +32,10 @@ needs_numpy_2 = pytest.mark.skipif(
 needs_its_python = pytest.mark.skipif(
     sys.version_info[:2] != (3, 11), reason="Only its own Python resumes a sweep."
 )
+from_0_2 = pytest.mark.parametrize("release", RELEASES[1:], indirect=True)
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.* was begun with",
+    "ignore:The fit is hollow",
     "ignore:The connectome is not at the scale",  # one small network serves every preset
 )
 
@@ -125,6 +127,15 @@ def test_a_pickled_simulator_goes_on_as_it_did(simulators, name):
         assert_same_to_rounding(samples, then)
 
 
+@from_0_2
+@needs_numpy_2
+@pytest.mark.parametrize("age", ["new", "run"])
+@pytest.mark.parametrize("name", since_0_2.BUILDERS)
+def test_so_does_one_with_newer_parts(simulators, name, age):
+    pickled, (expected,) = simulators[f"{name}, {age}"]
+    assert_same_to_rounding(simulate(pickle.loads(pickled), DURATION).data, expected)
+
+
 @needs_numpy_2
 def test_so_do_those_of_the_first_release():
     cases = pickle.loads(unpacked(FOLDER / "0.1.0" / "simulators.pickle.gz"))
@@ -162,6 +173,31 @@ def test_a_saved_eeg_opens_whole(release, simulators):
     left, right, top = eeg.sensors.locations
     assert left[0] < 0 < right[0]
     assert top[2] > left[2] + 50
+
+
+@from_0_2
+@needs_numpy_2
+def test_a_saved_meg_and_what_closed_loops_delivered_open_whole(release, simulators):
+    runs = {name: io.load(release / file) for file, name in since_0_2.SAVED_RUNS.items()}
+    for name, run in runs.items():
+        assert_array_equal(run.data, simulators[f"{name}, new"][1][0])
+    assert len(io.to_mne(runs["coil and MEG"]).ch_names) == 306
+    today = simulate(since_0_2.BUILDERS["closed loops"](), DURATION)
+    assert runs["closed loops"].tags["triggers"] == today.tags["triggers"]
+    for then, now in zip(runs["closed loops"].delivered, today.delivered, strict=True):
+        assert_same_to_rounding(then.values, now.values)
+
+
+@from_0_2
+@needs_numpy_2
+@pytest.mark.parametrize("name", ["fit", "fit_eeg"])
+def test_a_saved_fit_opens_whole_and_builds_the_same_model(release, result, name):
+    loaded, unpickled = explore.Fit.load(release / f"{name}.json"), result(name)
+    assert repr(loaded) == repr(unpickled)
+    assert loaded.target.equals(unpickled.target)
+    with np.load(release / "fits.npz") as samples:
+        for fit in (loaded, unpickled):
+            assert_same_to_rounding(since_0_2.sample_of(fit), samples[name])
 
 
 @needs_numpy_2
@@ -254,4 +290,17 @@ def test_a_fit_resumes_and_gives_what_was_pickled(release, stores, runs, result,
         assert not runs
         assert now.parameters == then.parameters
         assert now.scores.identical(then.scores)
-        assert repr(now).splitlines()[0] == repr(then)  # the baselines follow
+        printed = repr(then).splitlines()  # since 0.2, the baselines follow the first line
+        assert repr(now).splitlines()[: len(printed)] == printed
+
+
+@from_0_2
+@needs_its_python
+@needs_numpy_2
+def test_a_general_fit_and_a_sweep_of_subjects_resume(release, stores, runs, result):
+    stored = explore.load_sweep(stores / "subjects")
+    assert since_0_2.sweep_of_subjects(stores / "subjects").identical(stored)
+    now = since_0_2.general_fit(stores / "fit")
+    if versions(release)["scipy"] == metadata.version("scipy"):
+        assert not runs
+        assert now.scores.identical(result("fit").scores)
