@@ -228,6 +228,22 @@ class Gui:
             f"%{title}%",
         )[0][0]
 
+    def add_stimulus(self, weight, **values):
+        """Save a stimulus on TVB's own page, with one weight for all regions."""
+        self.go("/spatial/stimulus/region/step_1_submit/1/1")
+        for name, value in values.items():
+            self.fill(self.page, {name: value})
+            self.page.locator(f"[name={name}]").blur()
+            self.settle()
+        with self.page.expect_navigation():
+            self.page.click("button:has-text('Set Regions Scaling')")
+        self.settle()
+        self.page.fill("#current_weight", str(weight))
+        self.page.click("#put-model")
+        self.settle()
+        with self.page.expect_navigation():
+            self.page.click("button:has-text('Save New Stimulus')")
+
     def open_in_viewer(self, name, datatype, viewer):
         self.go("/project/viewoperations/1")
         row = self.page.locator(f"tr:has(td:text-is('{self.operation_of(name)}'))")

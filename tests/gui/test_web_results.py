@@ -41,23 +41,9 @@ def test_tvbs_meg_has_no_sensor_noise_which_no_form_could_switch_off(tmp_path):
 def pulsed(gui):
     """Make a stimulus on TVB's own page, run it with our monitors, and return the script's run."""
     settings = {"onset": 1000, "width": 10, "count": 10, "frequency": 1}
-    page = gui.page
-    gui.go("/spatial/stimulus/region/step_1_submit/1/1")
-    for name, value in {
-        **{"display_name": "pulses", "connectivity": CTWC, "temporal": "Pulses - TMS"},
-        **settings,
-    }.items():
-        gui.fill(page, {name: value})
-        page.locator(f"[name={name}]").blur()
-        gui.settle()
-    with page.expect_navigation():
-        page.click("button:has-text('Set Regions Scaling')")
-    gui.settle()
-    page.fill("#current_weight", "0.5")
-    page.click("#put-model")
-    gui.settle()
-    with page.expect_navigation():
-        page.click("button:has-text('Save New Stimulus')")
+    gui.add_stimulus(
+        0.5, display_name="pulses", connectivity=CTWC, temporal="Pulses - TMS", **settings
+    )
     names = ["Stimulus-locked epochs", "Synchrony"]
     gui.simulate(
         "pulsed",

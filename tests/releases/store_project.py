@@ -38,24 +38,6 @@ def _add_project(gui):
         form.locator("button:has-text('Upload')").click()
 
 
-def _add_stimulus(gui):
-    page = gui.page
-    gui.go("/spatial/stimulus/region/step_1_submit/1/1")
-    fields = {"display_name": "pulses", "connectivity": MODEL, "temporal": "Pulses - TMS"}
-    for name, value in (fields | PULSES).items():
-        gui.fill(page, {name: value})
-        page.locator(f"[name={name}]").blur()
-        gui.settle()
-    with page.expect_navigation():
-        page.click("button:has-text('Set Regions Scaling')")
-    gui.settle()
-    page.fill("#current_weight", str(WEIGHT))
-    page.click("#put-model")
-    gui.settle()
-    with page.expect_navigation():
-        page.click("button:has-text('Save New Stimulus')")
-
-
 def _add_run_with_pads(gui):
     currents = ", ".join(f"{name}: {current}" for name, current in CURRENTS.items())
     gui.operate("tES stimulus", connectivity=MODEL, currents=currents, polarisation=POLARISATION)
@@ -67,7 +49,9 @@ def _add_run_with_pads(gui):
 def _make_and_export(gui, path):
     start_without_projects(gui)
     _add_project(gui)
-    _add_stimulus(gui)
+    gui.add_stimulus(
+        WEIGHT, display_name="pulses", connectivity=MODEL, temporal="Pulses - TMS", **PULSES
+    )
     gui.simulate(
         "pulsed",
         connectivity=MODEL,
