@@ -111,7 +111,7 @@ def test_wendlings_height_and_drivers_must_agree(gui):
         ({"noise": "Additive"}, "nsig", "nsig", "still TVB's default"),
         ({"coupling": "SigmoidalJansenRit"}, "strength", "", "Use a Linear coupling"),
         ({"conduction_speed": "0.0001"}, "strength", "", "speed"),
-        ({"monitors": ["Stimulus-locked epochs"]}, "onsets", "onsets", "nothing to lock to"),
+        ({"monitors": ["Stimulus-locked epochs"]}, "onsets", "onsets", "no pulses to lock to"),
         (
             {"model": "Kuramoto", "integrator": "Stochastic Heun", "noise": "The paper"},
             *("dt", "noise", "No white noise comes with"),
