@@ -185,6 +185,16 @@ def test_spectra_are_in_hz_and_leave_out_the_start(runs):
     np.testing.assert_allclose(numbers(rows, 1), expected.T, rtol=1e-6)
 
 
+@pytest.mark.parametrize(("length", "start"), [(2000.0, 1000.25), (1999.0, 0.25)])
+def test_every_monitor_of_a_run_leaves_out_the_same_start(project, length, start):
+    from tvb.core.entities.file.simulator import view_model as stock
+
+    both = [stock.SubSampleViewModel(period=1.0), stock.TemporalAverageViewModel(period=1.0)]
+    for index in project.simulate("brief", models.CTWC, monitors=both, simulation_length=length):
+        query = {"view": "spectrum", "channel": [0]}
+        assert table(index, **query) == table(index, start=start, **query)
+
+
 def test_maps(runs):
     samples, power, epochs, eeg = (runs[k].script for k in ("samples", "power", "epochs", "eeg"))
     evoked = epochs.data[:, 0].mean(axis=-1)

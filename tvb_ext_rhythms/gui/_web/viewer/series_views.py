@@ -94,7 +94,9 @@ class _SeriesView(View):
     def settled(self) -> int:
         """Return the first sample after a run has settled, if that leaves enough of it."""
         times = self.source.times
-        is_long = times[-1] >= 2 * _SETTLING and not self.source.is_epochs
+        # A monitor that averages dates its last sample before the run's end.
+        next_sample = times[-1] + self.source.header.sample_period
+        is_long = round(next_sample, 6) > 2 * _SETTLING and not self.source.is_epochs
         return int(np.searchsorted(times, _SETTLING, "right")) if is_long else 0
 
     def ask_for_channels(self, choices: Choices, hint: str) -> list[int]:
