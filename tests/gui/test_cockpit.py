@@ -186,6 +186,14 @@ def test_a_branch_continues_its_parent_with_a_changed_parameter(gui):
     assert_same(gui.result("branch", "TimeSeriesRegion"), simulate(sim, 500))
 
 
+def test_a_branch_says_that_tvbs_noise_ignores_its_seed(gui):
+    gui.reuse(JANSEN_RIT, "branchBurst")
+    assert "ignores the seed" not in gui.form.inner_text()
+    gui.back_to("[name=dt]")
+    gui.advance(noise="Additive", nsig=1e-8)
+    assert "ignores the seed" in gui.form.inner_text()
+
+
 def test_a_sweep_of_the_coupling_and_of_a_gain_runs_what_scripts_do(gui):
     gui.reuse(JANSEN_RIT, "copyBurst")
     gui.fill(gui.form, {"input_simulation_name_id": "sweep", "simulation_length": 1000})

@@ -19,7 +19,7 @@ from tvb_ext_rhythms.gui._web.papers import PAPERS
 from tvb_ext_rhythms.gui._web.simulation import is_ours, rehearse
 from tvb_ext_rhythms.gui._web.stimulation import check_dose, check_stimulus
 from tvb_ext_rhythms.gui._web.typed_numbers import read_number
-from tvb_ext_rhythms.gui.view_models import PaperNoiseViewModel
+from tvb_ext_rhythms.gui.view_models import NOISES, PaperNoiseViewModel
 
 _LENGTH, _NAME = "simulation_length", "input_simulation_name_id"
 _AMPLE_LENGTH = 600_000.0  # ms
@@ -48,7 +48,7 @@ def check_launch(configuration: Any, parent_state: Any = None) -> None:
             plan_recording(sim, length)
 
 
-def unseen_settings(configuration: Any) -> list[str]:
+def unseen_settings(configuration: Any, is_branch: bool) -> list[str]:
     """Say where a run will differ from what the fields suggest."""
     remarks, speed = [], Connectivity.speed.default.item()
     if type(configuration.model) not in PAPERS and configuration.conduction_speed != speed:
@@ -58,6 +58,13 @@ def unseen_settings(configuration: Any) -> list[str]:
         )
     if configuration.history_gid is not None:
         remarks.append("These are the settings of a branch, which starts where another run ended.")
+    noise = getattr(configuration.integrator, "noise", None)
+    continues = is_branch or configuration.history_gid is not None
+    if continues and noise is not None and type(noise) not in NOISES:
+        remarks.append(
+            "In a branch, TVB's own noise ignores the seed and goes on with the parent's random "
+            "numbers. For branches that differ by their seed, choose White noise."
+        )
     return remarks
 
 

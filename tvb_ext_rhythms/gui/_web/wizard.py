@@ -163,5 +163,6 @@ def _revise() -> None:
 
 def _show_last_page(stock: Any, form: Any, configuration: Any) -> None:
     stock(form, configuration)
-    if remarks := page_checks.unseen_settings(configuration):
+    *_, is_branch = session().get_common_params()
+    if remarks := page_checks.unseen_settings(configuration, is_branch):
         form.note = Note(*remarks)
