@@ -245,9 +245,9 @@ class Gui:
             self.page.click("button:has-text('Save New Stimulus')")
 
     def open_in_viewer(self, name, datatype, viewer):
-        self.go("/project/viewoperations/1")
-        row = self.page.locator(f"tr:has(td:text-is('{self.operation_of(name)}'))")
-        row.locator(f"[title*={datatype}]").first.click()
+        self.go("/project/editstructure/1")
+        gid = self.option_for(name, datatype)
+        self.page.evaluate("gid => displayNodeDetails(gid, 'datatype', 'data')", gid)
         self.page.click("#overlay a:has-text('Visualizers')")
         with self.page.expect_navigation():
             self.page.locator("#overlay").get_by_text(viewer).first.click()
