@@ -124,6 +124,14 @@ def test_parts_that_cannot_run_together_are_refused(gui, settings, page, field, 
     assert message in gui.press()[field]
 
 
+def test_the_last_page_warns_of_a_step_that_is_too_long(gui):
+    gui.reuse(WENDLING, "copyBurst")
+    assert "too long" not in gui.form.inner_text()
+    gui.back_to("[name=dt]")
+    gui.advance(dt=20, period=20)
+    assert "dt 20 ms is too long" in gui.form.inner_text()
+
+
 def test_a_run_too_short_for_an_epoch_is_refused_where_its_length_is_typed(gui):
     gui.new()
     monitors = ["Stimulus-locked epochs"]

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tvb.simulator import monitors as stock
 
 from tvb_ext_rhythms._tvb.short_pulses import short_pulse
-from tvb_ext_rhythms._tvb.step_length import longest_step
+from tvb_ext_rhythms._tvb.step_length import is_too_long, longest_step
 from tvb_ext_rhythms.monitors.anti_aliased import AntiAliased
 from tvb_ext_rhythms.monitors.stimulus_locked import StimulusLocked
 
@@ -69,7 +69,7 @@ def warn_if_silent(sim: Any, quiet: NDArray[np.bool_], sign: str, remedy: str) -
 
 def _long_step(sim: Any) -> str | None:
     dt, longest = sim.integrator.dt, longest_step(sim)
-    if dt <= 1.05 * longest:
+    if not is_too_long(dt, longest):
         return None
     return (
         f"dt {dt:g} ms is too long for {type(sim.model).__name__} with these parameters and "

@@ -21,6 +21,11 @@ def longest_step(sim: Any) -> float:
     return float(np.min(sim.model._longest_step(euler=isinstance(sim.integrator, _EULER))))
 
 
+def is_too_long(dt: float, longest: float) -> bool:
+    """Say whether a step exceeds the longest by more than the rounding of an advised value."""
+    return dt > 1.05 * longest
+
+
 def _from_eigenvalues(sim: Any) -> float:
     """Return the longest step (ms) for the fastest mode of any model, at its present state."""
     reach = next((z for kinds, z in _REACH.items() if isinstance(sim.integrator, kinds)), None)

@@ -11,6 +11,7 @@ from tvb.core.entities.load import load_entity_by_gid
 from tvb.datatypes.connectivity import Connectivity
 
 from tvb_ext_rhythms._tvb.recording import plan_recording
+from tvb_ext_rhythms._tvb.step_length import is_too_long, longest_step
 from tvb_ext_rhythms._utils.checks import check_number, whole_steps
 from tvb_ext_rhythms._utils.limits import check_dt
 from tvb_ext_rhythms.gui._web.mistakes import Mistake, about
@@ -56,6 +57,13 @@ def unseen_settings(configuration: Any, is_branch: bool) -> list[str]:
             "TVB's own models ignore the Conduction Speed on the first page. "
             f"This run uses {speed:g} mm/ms."
         )
+    if type(configuration.model) in PAPERS:
+        dt, longest = configuration.integrator.dt, longest_step(configuration)
+        if is_too_long(dt, longest):
+            remarks.append(
+                f"dt {dt:g} ms is too long for this model, so the run will be inaccurate or "
+                f"diverge. Go back and choose {longest:.2g} ms or less."
+            )
     if configuration.history_gid is not None:
         remarks.append("These are the settings of a branch, which starts where another run ended.")
     noise = getattr(configuration.integrator, "noise", None)
